@@ -81,7 +81,13 @@ def made_rfs(station, latitude, longitude, data, slowness, back_azimuth, phase="
     """One station's RFs from (record, time) samples at 10 Hz. Other OUTCOME columns may be given."""
     table = blank(OUTCOME, len(data))
     table["event"] = table["fingerprint"] = 1 + np.arange(len(data))
-    given = {"station_latitude": latitude, "station_longitude": longitude, "station_elevation": 0, "gauss": 2.5}
+    given = {
+        "station_latitude": latitude,
+        "station_longitude": longitude,
+        "station_elevation": 0,
+        "gauss": 2.5,
+        "weight": 1,
+    }
     for name, values in {**given, "slowness": slowness, "back_azimuth": back_azimuth, **columns}.items():
         table[name] = values
     return RFs(station, phase, table, {"rf": Traces(Axis.spanning(lags, 10.0), np.asarray(data, np.float32))})

@@ -32,12 +32,13 @@ Stations = Annotated[
 Select = Annotated[
     list[str] | None,
     option(
-        "Only RFs in a range of time, distance, back_azimuth, slowness, magnitude, event_depth, snr, fit, likeness, "
-        "or the station's latitude or longitude. May be repeated.",
+        "Only RFs in a range of time, distance, back_azimuth, slowness, magnitude, event_depth, snr, fit, weight, "
+        "likeness, or the station's latitude or longitude. May be repeated.",
         "--select",
         metavar="KEY=MIN..MAX",
     ),
 ]
+EqualWeights = Annotated[bool, option("Let all RFs count equally, whatever their weights.", "--equal-weights")]
 VolumePath = Annotated[Path, typer.Argument(metavar="VOLUME", help="A file from `pyglim ccp`.", show_default=False)]
 
 
@@ -59,12 +60,15 @@ def folder_at(db: Path | None) -> "Folder":
     return Folder.at(db)
 
 
-def query_of(db: Path | None, recipe: str, station: list[str] | None, select: list[str] | None) -> "Query":
+def query_of(
+    db: Path | None, recipe: str, station: list[str] | None, select: list[str] | None, equal_weights: bool = False
+) -> "Query":
     """The RFs that the shared options name."""
     from pyglim.config.selection import Selection, parse_ranges
     from pyglim.workflows.reading import Query
 
-    return Query(folder_at(db), recipe, station or ["*"], Selection.checked(parse_ranges(select), "--select"))
+    selection = Selection.checked(parse_ranges(select), "--select")
+    return Query(folder_at(db), recipe, station or ["*"], selection, equal_weights)
 
 
 def run(job: Callable[[parallel.Pool], Iterable[str]], jobs: int | None = 1) -> None:

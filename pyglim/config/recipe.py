@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from os import PathLike
 from typing import Any, Literal, Self
 
@@ -37,6 +37,24 @@ PHASE_DEFAULTS: dict[str, dict[str, Any]] = {
     "ScS": {**_SHEAR, "min_distance": 50.0, "max_distance": 75.0},
 }
 
+# A recipe that names one of these, and no `quality`, gets the ladder.
+LADDER_SETTINGS = frozenset(
+    {"bands", "noise_window", "signal_window", "coda_window", "precursor_window"}
+    | {"min_snr_vertical", "min_snr_radial", "max_coda_ratio", "min_precursor_ratio"}
+)
+_LADDER_ONLY = ("coda_window", "precursor_window", "max_coda_ratio", "min_precursor_ratio")
+WEIGHTED_DEFAULTS: dict[str, dict[str, Any]] = {
+    "P": {
+        "bands": ((0.1, 0.0),),
+        "noise_window": (-45.0, -5.0),
+        "signal_window": (0.0, 30.0),
+        "min_snr_vertical": 1.0,
+        "min_snr_radial": 0.0,
+    },
+    "S": {"bands": ((0.03, 0.33),), "signal_window": (0.0, 30.0), "min_snr_radial": 2.0},
+}
+"""What `quality = "weighted"` changes in the defaults, for phases that arrive as P and as S."""
+
 # Raise this when a correction changes stored results: the next update then redoes them all.
 _ALGORITHM = 1
 
@@ -49,6 +67,11 @@ def is_shear(phase: str) -> bool:
 def phase_named(name: Any) -> Any:
     """The phase's proper spelling, whatever the letter case; anything else unchanged."""
     return next((phase for phase in PHASE_DEFAULTS if phase.lower() == str(name).lower()), name)
+
+
+def chooses_quality(keys: Iterable[str]) -> bool:
+    """Whether a recipe with these keys says how its records are checked, by `quality` or by the ladder's settings."""
+    return any(key.lower() == "quality" or key.lower() in LADDER_SETTINGS for key in keys)
 
 
 class Recipe(Frozen):
@@ -79,11 +102,13 @@ class Recipe(Frozen):
     bands: tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...] = Field(
         default=((0.03, 0.0), (0.1, 0.0), (0.5, 0.0)), min_length=1
     )
-    """Pass bands in Hz, tried in order until one passes the checks. An upper corner of 0 means `lowpass`."""
+    """Pass bands in Hz to choose from. An upper corner of 0 means `lowpass`."""
     lowpass: NonNegativeFloat = 1.5
     """The upper corner in Hz of bands that have none; 0 leaves them open."""
-    quality: Literal["ladder", "vertical", "none"] = "ladder"
-    """`ladder`: every ratio, band by band. `vertical`: the first band and `min_snr_vertical`. Or `none`."""
+    quality: Literal["weighted", "ladder", "vertical", "none"] = "ladder"
+    """`weighted`: reject the hopeless, and weigh the rest by their noise. `ladder`: every ratio, band by band.
+    `vertical`: the first band and `min_snr_vertical`. Or `none`. Left out, it is `weighted`; but `ladder` if the
+    recipe names `bands`, or a window or limit from here to `min_precursor_ratio`, or has the ladder's RFs already."""
     noise_window: Interval = (-25.0, -5.0)
     """Seconds that measure the noise."""
     signal_window: Interval = (0.0, 7.5)
@@ -141,7 +166,10 @@ class Recipe(Frozen):
     @classmethod
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
         phase = phase_named(values.get("phase", "P"))
-        return {**PHASE_DEFAULTS.get(str(phase), {}), **values, "phase": phase}
+        defaults = PHASE_DEFAULTS.get(str(phase), {})
+        if not chooses_quality(values) or lower_case(values.get("quality")) == "weighted":
+            defaults = {**defaults, **WEIGHTED_DEFAULTS["S" if is_shear(str(phase)) else "P"], "quality": "weighted"}
+        return {**defaults, **values, "phase": phase}
 
     _any_case = field_validator(
         "model", "response", "quality", "rotation", "incidence", "back_azimuth", "deconvolution", mode="before"
@@ -175,6 +203,9 @@ class Recipe(Frozen):
                 raise ValueError(f"{self.deconvolution} needs 2 s of noise_window within both window and min_window")
         if self.quality == "vertical" and not self.min_snr_vertical:
             raise ValueError('quality = "vertical" needs a min_snr_vertical above 0')
+        for name in _LADDER_ONLY if self.quality == "weighted" else ():
+            if getattr(self, name) != PHASE_DEFAULTS[self.phase].get(name, Recipe.model_fields[name].default):
+                raise ValueError(f'{name} belongs to the ladder, and quality = "weighted" does not use it. Remove it')
         if self.incidence == "measured" and self.rotation != "lqt":
             raise ValueError('a measured incidence needs rotation = "lqt"')
         if self.back_azimuth == "measured" and self.shear:
@@ -189,8 +220,8 @@ class Recipe(Frozen):
         return is_shear(self.phase)
 
     def digest(self) -> bytes:
-        """The recipe's identity. Defaults are left out, so that a new setting makes no RF stale."""
-        defaults = Recipe(phase=self.phase).model_dump()
+        """The recipe's identity. The ladder's defaults are left out, so that a new setting makes no RF stale."""
+        defaults = Recipe(phase=self.phase, quality="ladder").model_dump()
         changed = {key: value for key, value in self.model_dump().items() if value != defaults[key]}
         return hashlib.sha256(
             json.dumps([_ALGORITHM, self.phase, changed], sort_keys=True, default=repr).encode()

@@ -31,8 +31,10 @@ class Selection(Frozen):
     """Signal over noise, in mean squares, on Z for P phases and on R for S phases."""
     fit: Range = None
     """The share of the record's energy that the RF explains, in per cent."""
+    weight: Range = None
+    """The RF's weight in stacks, from 0 to 1."""
     likeness: Range = None
-    """Correlation with the mean of the station's other selected RFs, from -2 to 30 s."""
+    """Correlation with the weighted mean of the station's other selected RFs, from -2 to 30 s."""
     latitude: Range = None
     """The station's latitude."""
     longitude: Range = None

@@ -2,14 +2,15 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
 from pyglim.config.base import Frozen
 from pyglim.config.download import CentreName, Download, Events, Provider, Stations
-from pyglim.config.recipe import PHASE_DEFAULTS, Recipe, phase_named
+from pyglim.config.recipe import PHASE_DEFAULTS, Recipe, chooses_quality, phase_named
 from pyglim.errors import InputError
 from pyglim.text import read_text
 
@@ -39,6 +40,12 @@ class Settings(Frozen):
     providers: dict[CentreName, Provider] = Field(default_factory=dict)
     raw: Raw = Field(default_factory=Raw)
     recipes: dict[str, Recipe] = Field(default_factory=lambda: {"P": Recipe()})
+    _kept_ladders: tuple[str, ...] = PrivateAttr(())
+
+    @property
+    def kept_ladders(self) -> tuple[str, ...]:
+        """The recipes that have the ladder only because their stored RFs were made with it."""
+        return self._kept_ladders
 
     @field_validator("recipes", mode="before")
     @classmethod
@@ -65,12 +72,21 @@ def check_recipe_name(name: str) -> str:
     return name
 
 
-def read_settings(path: Path) -> Settings:
-    """Read and validate a settings file."""
+def read_settings(path: Path, has_ladder_rfs: Callable[[str], bool] = lambda _: False) -> Settings:
+    """Read and validate a settings file. A recipe that has the ladder's RFs keeps it until it sets `quality`."""
     try:
         values = tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))  # as pasted from a web page
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a decimal point."
         ) from None
-    return Settings.checked(values, str(path))
+    values = {key.lower(): value for key, value in values.items()}
+    recipes = values["recipes"] = values.get("recipes") or {"P": {}}
+    kept = []
+    for name, recipe in recipes.items() if isinstance(recipes, dict) else ():
+        if isinstance(recipe, dict) and not chooses_quality(recipe) and has_ladder_rfs(name):
+            recipe["quality"] = "ladder"
+            kept.append(name)
+    settings = Settings.checked(values, str(path))
+    settings._kept_ladders = tuple(kept)
+    return settings

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pyglim.errors import InputError, suggestion
 
 RF_GAUSS_UNIT = math.pi * math.sqrt(2)  # the rf package's `gauss` is a frequency: our a is this times that
+# The SAC headers that carry an RF's weight, and the word "weight". No dialect uses them.
+WEIGHT_HEADER, WEIGHT_LABEL = "user9", "kt9"
 
 
 @dataclass(frozen=True)

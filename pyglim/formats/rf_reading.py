@@ -12,7 +12,7 @@ from pyglim.arrays import Floats
 from pyglim.config.recipe import PHASE_DEFAULTS, is_shear, phase_named
 from pyglim.errors import InputError
 from pyglim.formats import seispy
-from pyglim.formats.dialects import DIALECTS, RF_GAUSS_UNIT, Dialect
+from pyglim.formats.dialects import DIALECTS, RF_GAUSS_UNIT, WEIGHT_HEADER, WEIGHT_LABEL, Dialect
 from pyglim.formats.events import DEEPEST_KM
 from pyglim.formats.headers import (
     Attributes,
@@ -196,7 +196,15 @@ def _columns(trace: Stored, attributes: Attributes, dialect: Dialect, first: flo
         columns["incidence"] = number(sac, "user0") if sac else number(attributes, "inclination")
     columns["fit"] = number(sac, "user0") if sac and dialect.name == "ears" else number(attributes, "lsfit")
     columns["back_azimuth"] %= 360
+    columns["weight"] = _stated_weight(attributes)
     return {**columns, "slowness": slowness, "onset": onset if real else math.nan}
+
+
+def _stated_weight(attributes: Attributes) -> float:
+    """The weight that pyglim exported, or else 1. In SAC it must be labelled, since others use the same header."""
+    sac = attributes.get("sac", {})
+    weight = number(sac, WEIGHT_HEADER) if word(sac, WEIGHT_LABEL) == "weight" else number(attributes, "weight")
+    return weight if 1e-30 < weight <= 1 else 1.0
 
 
 def _stated_gauss(attributes: Attributes, dialect: Dialect) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from pyglim.arrays import Floats
 from pyglim.config.recipe import is_shear
 from pyglim.formats import seispy
-from pyglim.formats.dialects import DIALECTS, RF_GAUSS_UNIT, Dialect
+from pyglim.formats.dialects import DIALECTS, RF_GAUSS_UNIT, WEIGHT_HEADER, WEIGHT_LABEL, Dialect
 from pyglim.formats.headers import NAMES, slowness_unit
 from pyglim.formats.sac import write_sac
 from pyglim.formats.waveforms import Q_NAMES
@@ -65,7 +65,7 @@ def rf_stats(rfs: RFs, trace: Outgoing) -> dict[str, Any]:
     row = trace.row
     numbers = {name: row[column] for name, _, column in NAMES} | {
         **{"slowness": row["slowness"], "inclination": row["incidence"], "gaussian": row["gauss"] / RF_GAUSS_UNIT},
-        **{"lsfit": row["fit"]},
+        **{"lsfit": row["fit"], "weight": row["weight"]},
     }
     times = {"onset": trace.onset, "starttime": trace.onset + trace.first, "event_time": float(row["event_time"])}
     return {
@@ -114,6 +114,7 @@ def _sac_header(rfs: RFs, trace: Outgoing, dialect: Dialect) -> tuple[float, dic
         **{key: row[column] for _, key, column in NAMES},
         **{"delta": 1 / trace.rate, "b": trace.first, "o": row["event_time"] - trace.onset, "a": 0.0},
         **{"ka": rfs.phase, "kuser0": dialect.mark, dialect.slowness: row["slowness"] / slowness_unit(dialect)},
+        **{WEIGHT_HEADER: row["weight"], WEIGHT_LABEL: "weight"},
     }
     if trace.letter in "RT":
         header |= {"cmpaz": (row["back_azimuth"] + (180 if trace.letter == "R" else 270)) % 360, "cmpinc": 90.0}

@@ -18,14 +18,17 @@ _UNSET = -12345
 _FLOATS = {
     **{"delta": 0, "depmin": 1, "depmax": 2, "b": 5, "e": 6, "o": 7, "a": 8},
     **{"stla": 31, "stlo": 32, "stel": 33, "stdp": 34, "evla": 35, "evlo": 36, "evdp": 38, "mag": 39},
-    **{f"user{index}": 40 + index for index in range(7)},
+    **{f"user{index}": 40 + index for index in range(10)},
     **{"baz": 52, "gcarc": 53, "depmen": 56, "cmpaz": 57, "cmpinc": 58},
 }
 _INTEGERS = {
     **{"nzyear": 70, "nzjday": 71, "nzhour": 72, "nzmin": 73, "nzsec": 74, "nzmsec": 75, "nvhdr": 76, "npts": 79},
     **{"iftype": 85, "idep": 86, "leven": 105, "lpspol": 106, "lovrok": 107, "lcalda": 108},
 }
-_TEXTS = {"kstnm": 0, "khole": 3, "ka": 5, "kuser0": 17, "kuser1": 18, "kuser2": 19, "kcmpnm": 20, "knetwk": 21}
+_TEXTS = {
+    **{"kstnm": 0, "khole": 3, "ka": 5, "kt9": 15},
+    **{"kuser0": 17, "kuser1": 18, "kuser2": 19, "kcmpnm": 20, "knetwk": 21},
+}
 
 
 def byte_order(head: bytes) -> str:

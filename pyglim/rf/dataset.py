@@ -75,6 +75,20 @@ def with_records(dataset: "xr.Dataset") -> "xr.Dataset":
     return dataset if "record" in dataset.dims else dataset.expand_dims("record")
 
 
+def weights_of(dataset: "xr.Dataset") -> Floats:
+    """Each record's weight in a stack. Without the coordinate `weight`, all count equally."""
+    count = dataset.sizes.get("record", 1)
+    if "weight" not in dataset.variables:
+        return np.ones(count)
+    weights = dataset["weight"].values
+    if weights.shape not in ((), (count,)) or not (np.isfinite(weights) & (weights > 0)).all():
+        raise InputError(
+            "`weight` needs one number above 0 for each record. To leave RFs out, use `isel`; "
+            'for equal weights, rfs.drop_vars("weight").'
+        )
+    return np.broadcast_to(weights, count).astype(float)
+
+
 def as_batch(dataset: "xr.Dataset") -> RFs:
     """All of a dataset's RFs, with no station name. Users may have sliced the dataset, or made it themselves."""
     if not all(name in getattr(dataset, "variables", ()) for name in ("rf", "time", "slowness")):
@@ -87,7 +101,7 @@ def as_batch(dataset: "xr.Dataset") -> RFs:
     if not count:
         raise InputError("The dataset holds no receiver functions. Widen the selection.")
     table = blank(OUTCOME, count)
-    table["reason"] = ACCEPTED
+    table["reason"], table["weight"] = ACCEPTED, weights_of(dataset)
     for name in set(OUTCOME.names or ()) & set(map(str, dataset.variables)):
         values = dataset[name].values
         table[name] = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s") if name in _TIMES else values

@@ -13,34 +13,44 @@ from pyglim.rf.condition import condition, taper_length
 from pyglim.rf.deconvolve import deconvolve
 from pyglim.rf.plan import Plan, reject
 from pyglim.rf.quality import check_quality
-from pyglim.rf.reasons import ACCEPTED
+from pyglim.rf.reasons import ACCEPTED, QUALITY_REASONS
 from pyglim.rf.records import Axis, Records, Traces
 from pyglim.rf.rotate import to_frame
+from pyglim.rf.weights import weigh
 
 log = logging.getLogger(__name__)
 
 BATCH = 64  # records at a time: their spectra then stay in the processor's cache
 Processed = tuple[Table, dict[str, Traces]]
-"""An OUTCOME table, and traces for its accepted rows."""
+"""An OUTCOME table, and traces for the rows that have a weight."""
 
 
 def process(
-    station: str, records: Records, plan: Plan, responses: dict[int, Complexes], recipe: Recipe
+    station: str,
+    records: Records,
+    plan: Plan,
+    responses: dict[int, Complexes],
+    recipe: Recipe,
+    *,
+    keep_rejected: bool = False,
 ) -> Iterator[Processed]:
-    """Process records that the plan has not rejected. No result depends on what else is in the batch."""
+    """Process records that the plan has not rejected. No result depends on what else is in the batch.
+
+    With `keep_rejected`, those that have or get one of the QUALITY_REASONS are deconvolved too.
+    """
     kinds = list(zip(records.table["sampling_rate"].tolist(), plan.instruments["nyquist"].tolist(), strict=True))
     for kind in dict.fromkeys(kinds):
         rows = np.flatnonzero([kind == other for other in kinds])
         alike = records if len(rows) == len(kinds) else records.take(rows)
-        yield from _isolating_failures(station, alike, plan.take(rows), responses, recipe)
+        yield from _isolating_failures(station, alike, plan.take(rows), responses, recipe, keep_rejected)
 
 
 def _isolating_failures(
-    station: str, records: Records, plan: Plan, responses: dict[int, Complexes], recipe: Recipe
+    station: str, records: Records, plan: Plan, responses: dict[int, Complexes], recipe: Recipe, keep_rejected: bool
 ) -> Iterator[Processed]:
     """One bad record never ends a run: a batch that fails is tried again a record at a time."""
     try:
-        yield _process_alike(records, plan.take(slice(None)), responses, recipe)
+        yield _process_alike(records, plan.take(slice(None)), responses, recipe, keep_rejected)
     except (PyglimError, MemoryError):
         raise
     except Exception as error:
@@ -51,14 +61,17 @@ def _isolating_failures(
             return
         for row in range(len(plan.outcomes)):
             one = slice(row, row + 1)
-            yield from _isolating_failures(station, records.take(one), plan.take(one), responses, recipe)
+            yield from _isolating_failures(station, records.take(one), plan.take(one), responses, recipe, keep_rejected)
 
 
-def _process_alike(records: Records, plan: Plan, responses: dict[int, Complexes], recipe: Recipe) -> Processed:
+def _process_alike(
+    records: Records, plan: Plan, responses: dict[int, Complexes], recipe: Recipe, keep_rejected: bool
+) -> Processed:
     outcomes = plan.outcomes
+    kept_reasons = np.array(["", *QUALITY_REASONS] if keep_rejected else [""], outcomes.dtype["reason"])
     spectra = condition(records, plan, responses, recipe)
     gains = check_quality(spectra, outcomes, recipe)
-    passed = outcomes["reason"] == b""
+    passed = np.isin(outcomes["reason"], kept_reasons) & gains.any(axis=1)
     if not passed.any():
         return outcomes, {}
     spectra, good = spectra.take(passed), outcomes[passed]
@@ -79,10 +92,11 @@ def _process_alike(records: Records, plan: Plan, responses: dict[int, Complexes]
     reject(good, ~np.isfinite(peak), "non_finite")
     reject(good, peak > recipe.max_amplitude, "amplitude")
     reject(good, (good["fit"] < recipe.min_fit) & (recipe.min_fit > 0), "poor_fit")
-    accepted = good["reason"] == b""
-    good["reason"][accepted] = ACCEPTED
+    kept = np.isin(good["reason"], kept_reasons) & np.isfinite(peak)
+    good["weight"] = np.where(kept, weigh(traces, good, recipe) if recipe.quality == "weighted" else 1, np.nan)
+    good["reason"][good["reason"] == b""] = ACCEPTED
     outcomes[passed] = good
-    return outcomes, {name: Traces(part.axis, part.data[accepted]) for name, part in traces.items()}
+    return outcomes, {name: Traces(part.axis, part.data[kept]) for name, part in traces.items()}
 
 
 def _fill_outside(traces: Traces, first: Floats, last: Floats, value: float) -> None:

@@ -11,6 +11,8 @@ from pyglim.earth.models import named_model
 from pyglim.earth.sphere import distance_and_azimuth, wrap
 from pyglim.earth.traveltimes import first_arrival
 from pyglim.rf.channels import Channels
+from pyglim.rf.overlap import holds_stronger_event
+from pyglim.rf.reasons import OTHER_EVENT
 from pyglim.rf.records import CORRECTION, EVENT, OUTCOME, SITE
 
 INSTRUMENT = np.dtype(
@@ -43,8 +45,22 @@ def reject(outcomes: Table, failed: Mask | np.bool_, reason: str) -> None:
     outcomes["reason"][failed & (outcomes["reason"] == b"")] = reason
 
 
-def make_plan(records: Table, events: Table, channels: Channels, corrections: Table, recipe: Recipe) -> Plan:
-    """Plan a station's records. `events` has the event of each."""
+def reject_overlapped(outcomes: Table, overlapped: Mask) -> None:
+    """Reject undecided rows for another earthquake. That is one of their inputs, so their fingerprints change."""
+    rows = overlapped & (outcomes["reason"] == b"")
+    outcomes["reason"][rows] = OTHER_EVENT
+    outcomes["fingerprint"][rows] ^= 1
+
+
+def make_plan(
+    records: Table,
+    events: Table,
+    channels: Channels,
+    corrections: Table,
+    recipe: Recipe,
+    catalogue: Table | None = None,
+) -> Plan:
+    """Plan a station's records. `events` has the event of each, and `catalogue` those that may disturb them."""
     outcomes = copy_columns(events, blank(OUTCOME, len(records)))
     instruments = blank(INSTRUMENT, len(records))
     outcomes["location"] = records["location"]
@@ -62,6 +78,9 @@ def make_plan(records: Table, events: Table, channels: Channels, corrections: Ta
         outcomes[f"surface_{column}"] = np.nan_to_num(corrected[f"{column}_km_s"], nan=value)
     _screen(outcomes, instruments, records, recipe)
     outcomes["fingerprint"] = _fingerprints(outcomes, instruments, records, recipe)
+    if recipe.quality == "weighted" and catalogue is not None and len(catalogue):
+        first, last = np.clip(covered(records, outcomes["onset"]), *recipe.window)
+        reject_overlapped(outcomes, holds_stronger_event(outcomes, first, last, catalogue, recipe.model))
     return Plan(outcomes, instruments)
 
 

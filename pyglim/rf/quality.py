@@ -8,6 +8,7 @@ from pyglim.config.recipe import Recipe
 from pyglim.rf import filters
 from pyglim.rf.condition import Spectra
 from pyglim.rf.plan import reject
+from pyglim.rf.reasons import OTHER_EVENT
 
 _RATIOS = ("snr_vertical", "snr_radial", "coda_ratio", "precursor_ratio")
 
@@ -20,7 +21,7 @@ def check_quality(spectra: Spectra, outcomes: Table, recipe: Recipe) -> Floats:
     """
     gains = np.zeros((len(outcomes), spectra.values.shape[2]), np.float32)
     verdicts = np.zeros(len(outcomes), outcomes.dtype["reason"])
-    waiting = np.flatnonzero(outcomes["reason"] == b"")
+    waiting = np.flatnonzero(np.isin(outcomes["reason"], [b"", OTHER_EVENT.encode()]))
     main = "snr_radial" if recipe.shear else "snr_vertical"
     for rung, (low, high) in enumerate(recipe.bands if recipe.quality == "ladder" else recipe.bands[:1]):
         if not len(waiting) or (rung and low > spectra.nyquist / 2):
@@ -37,7 +38,7 @@ def check_quality(spectra: Spectra, outcomes: Table, recipe: Recipe) -> Floats:
         outcomes["band_low"][rows] = low
         outcomes["band_high"][rows] = high
         verdicts[rows] = verdict[better]
-        gains[waiting[passed]] = gain
+        gains[rows] = gain
         waiting = waiting[~passed]
     for reason in set(verdicts.tolist()) - {b""}:
         reject(outcomes, verdicts == reason, reason.decode())
@@ -67,7 +68,9 @@ def _verdict(ratios: dict[str, Floats], recipe: Recipe) -> Table:
     def under(name: str, limit: float) -> Table:
         return ~(ratios[name] > limit) & (limit > 0)
 
-    checked = {"ladder": ["snr_radial", "coda_ratio"], "vertical": ["snr_vertical"], "none": []}[recipe.quality]
+    checked = {"ladder": ["snr_radial", "coda_ratio"], "vertical": ["snr_vertical"], "none": []}.get(
+        recipe.quality, ["snr_vertical"]
+    )
     unmeasured = (
         np.isnan([ratios[name] for name in checked]).reshape(len(checked), len(ratios["snr_radial"])).any(axis=0)
     )
@@ -76,6 +79,10 @@ def _verdict(ratios: dict[str, Floats], recipe: Recipe) -> Table:
             b"low_snr": under("snr_vertical", recipe.min_snr_vertical) | under("snr_radial", recipe.min_snr_radial),
             b"coda": ~(ratios["coda_ratio"] <= recipe.max_coda_ratio),
             b"precursors": under("precursor_ratio", recipe.min_precursor_ratio * recipe.shear),
+        }
+    elif recipe.quality == "weighted":
+        failures = {
+            b"low_snr": under("snr_vertical", recipe.min_snr_vertical) | under("snr_radial", recipe.min_snr_radial)
         }
     else:
         failures = {b"low_snr": under("snr_vertical", recipe.min_snr_vertical * (recipe.quality == "vertical"))}

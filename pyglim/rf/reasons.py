@@ -1,6 +1,7 @@
 """What can become of a record. The names are stored and printed, so they never change."""
 
 ACCEPTED = "accepted"
+OTHER_EVENT = "other_event"
 
 MEANINGS = {
     ACCEPTED: "made a receiver function",
@@ -23,6 +24,7 @@ MEANINGS = {
     "no_coordinates": "the station's position is unknown",
     "no_orientation": "the channels' azimuths are unknown",
     "bad_orientation": "the channels' azimuths and dips do not span three dimensions",
+    OTHER_EVENT: "a stronger earthquake of the catalogue arrives within the window",
     "low_snr": "too little signal over the noise, in every band",
     "coda": "the coda is stronger than the recipe allows",
     "precursors": "the precursors are not mainly vertical",
@@ -31,6 +33,9 @@ MEANINGS = {
     "poor_fit": "the receiver function fits worse than min_fit",
     "error": "processing failed; the log has the cause",
 }
+
+# Rejections of sound records, which could have been deconvolved.
+QUALITY_REASONS = (OTHER_EVENT, "low_snr", "coda", "precursors", "amplitude", "poor_fit")
 
 # Reasons that the user can remove, and how.
 REMEDIES = {

@@ -96,6 +96,7 @@ OUTCOME = np.dtype(
         ("surface_vs", "<f4"),
         ("gauss", "<f4"),
         ("fit", "<f4"),  # per cent
+        ("weight", "<f4"),  # in stacks: above 0, and 1 for an RF with no noise or one that is not weighed
     ]
 )
 

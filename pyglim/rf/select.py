@@ -33,13 +33,15 @@ def within(values: Table, ends: tuple[float | None, float | None], circular: boo
 
 
 def likeness(rfs: RFs) -> Floats:
-    """The correlation of each RF with the mean of the others; 1 for an RF that is alone."""
+    """The correlation of each RF with the weighted mean of the others; 1 for an RF that is alone."""
     if len(rfs) < 2:
         return np.ones(len(rfs))
     traces = rfs.traces["rf"]
     data = traces.data[:, traces.axis.slice(_LIKENESS_WINDOW)].astype(float)
     known = np.isfinite(data)
     data[~known] = 0
-    others = known * (data.sum(axis=0) - data) / np.maximum(known.sum(axis=0) - 1, 1)
+    weights = known * rfs.table["weight"][:, None].astype(float)
+    terms, rest = weights * data, weights.sum(axis=0) - weights
+    others = known * (terms.sum(axis=0) - terms) / np.where(rest > 0, rest, np.inf)
     norm = np.sqrt((data**2).sum(axis=1) * (others**2).sum(axis=1))
     return (data * others).sum(axis=1) / np.where(norm > 0, norm, np.inf)

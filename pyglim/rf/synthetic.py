@@ -98,7 +98,7 @@ def _slownesses(given: float | Sequence[float]) -> Floats:
 def _layered_rfs(layers: Floats, slowness: Floats, recipe: Recipe) -> RFs:
     """The spectral ratio of response and source, in the recipe's frame."""
     table: Table = blank(OUTCOME, len(slowness))
-    table["slowness"], table["gauss"] = slowness, recipe.gauss
+    table["slowness"], table["gauss"], table["weight"] = slowness, recipe.gauss, 1
     table["surface_vp"], table["surface_vs"] = layers[0, 1:3]
     first, second, _ = np.moveaxis(to_frame(_motion(layers, slowness, recipe), table, recipe), 1, 0)
     ratio = -np.conj(first / second) if recipe.shear else second / first

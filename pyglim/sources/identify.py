@@ -39,7 +39,9 @@ class EventFinder:
         self._trusted = _by_time(np.concatenate([known, self.stated]))
         guesses = {key: origin for key, (origin, assumed) in origins.items() if assumed}
         self._assumed.update(guesses)
-        self._all = np.sort(np.concatenate([self._trusted, self._match(self._trusted, guesses)]), order="event")
+        self.guessed = self._match(self._trusted, guesses)
+        """The new events whose time is only assumed."""
+        self._all = np.sort(np.concatenate([self._trusted, self.guessed]), order="event")
 
     def tie(self, entries: Sequence[Entry]) -> tuple[list[Entry], Table]:
         """A station's entries with the keys of their events, and the events that they may hold."""

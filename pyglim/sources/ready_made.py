@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ from pyglim.sources.matching import match_events
 from pyglim.text import counted
 
 _BATCH = 256
+_FORMAT_1_BYTES = sum(OUTCOME[name].itemsize for name in takewhile(lambda name: name != "weight", OUTCOME.names or ()))
 _ORIGIN = (EVENT.names or ())[1:]
 _NOTES = {
     **DOUBTS,
@@ -82,6 +84,11 @@ def notes(doubts: Counter[str]) -> list[str]:
     lines = [f"Note: {doubts[name]:,} of the RFs {text}" for name, text in _NOTES.items() if doubts[name]]
     source = f"Note: left out {counted(doubts[SOURCE], 'trace')} of the source component, deconvolved from itself."
     return lines + [source] * bool(doubts[SOURCE])
+
+
+def _identity(row: Table) -> bytes:
+    """An OUTCOME row as bytes. With a weight of 1 they are those of format 1, whose RFs are then known again."""
+    return row.tobytes()[:_FORMAT_1_BYTES] if row["weight"][0] == 1 else row.tobytes()
 
 
 def _origin(header: Ready) -> tuple[float, float, float, float, float] | None:
@@ -143,7 +150,7 @@ class Loader:
         table["channel"] = trace.channel[:-1].encode("ascii", "replace") if len(trace.channel) == 3 else b""
         table["reason"], table["imported"] = ACCEPTED, True
         axes = repr([part.axis for part in traces.values()]).encode()
-        table["fingerprint"] = content = digest(table.tobytes(), axes, *(t.data.tobytes() for t in traces.values()))
+        table["fingerprint"] = content = digest(_identity(table), axes, *(t.data.tobytes() for t in traces.values()))
         if content in self._seen:
             self.copies += 1
             return None

@@ -11,6 +11,7 @@ from pyglim.arrays import Floats, Integers
 from pyglim.earth.paths import Path
 from pyglim.earth.sphere import to_coordinates, to_vectors
 from pyglim.errors import InputError
+from pyglim.rf.dataset import weights_of
 
 BIN_WIDTHS = {"back_azimuth": 30.0, "distance": 10.0, "slowness": 0.5}
 _MOST_GROUPS = 10_000
@@ -19,12 +20,13 @@ _MOST_GROUPS = 10_000
 def group_means(
     rfs: xr.Dataset, members: Sequence[Integers], dimension: str, draws: int, confidence: float
 ) -> xr.Dataset:
-    """The mean of each group of records, over the samples that each has, with a bootstrap band on request."""
+    """The weighted mean of each group of records, over the samples that each has, with a bootstrap band on request."""
+    weights = weights_of(rfs)
     along = "depth" if "depth" in rfs.dims else "time"
     variables: dict[str, Any] = {}
     for name in (name for name in ("rf", "transverse") if name in rfs):
         data = rfs[name].transpose("record", along).values
-        means = np.array([_mean_and_band(data[rows], draws, confidence) for rows in members], np.float32)
+        means = np.array([_mean_and_band(data[rows], weights[rows], draws, confidence) for rows in members], np.float32)
         for column, suffix in enumerate(("", "_low", "_high") if draws else ("",)):
             variables[name + suffix] = ((dimension, along), means[:, column], rfs[name].attrs)
     known = np.isfinite(rfs["rf"].transpose("record", along).values)
@@ -33,12 +35,13 @@ def group_means(
     return xr.Dataset(variables, {along: rfs[along].variable}, rfs.attrs)
 
 
-def _mean_and_band(data: Floats, draws: int, confidence: float) -> Floats:
+def _mean_and_band(data: Floats, weights: Floats, draws: int, confidence: float) -> Floats:
     counts = np.ones((1, len(data)))
     if draws and len(data) > 1:
         counts = np.vstack(
             [counts, np.random.default_rng(len(data)).multinomial(len(data), counts[0] / len(data), draws)]
         )
+    counts = counts * weights
     with np.errstate(invalid="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # for time that no RF covers
         means = (counts @ np.nan_to_num(data)) / (counts @ np.isfinite(data))

@@ -11,6 +11,7 @@ from pathlib import Path
 from pyglim.config.settings import TEMPLATE, Settings, read_settings
 from pyglim.errors import InputError, PyglimError
 from pyglim.store.atomic import DiskError, NoLocksError
+from pyglim.store.history import History, history_of
 from pyglim.store.index import RAW, Index
 
 
@@ -93,7 +94,11 @@ class Folder:
     def settings(self) -> Settings:
         """The settings as they are now."""
         self.require()
-        return read_settings(self.settings_file)
+        return read_settings(self.settings_file, lambda name: self.history(name).ladder)
+
+    def history(self, recipe: str) -> History:
+        """How a recipe's stored RFs were made."""
+        return history_of(self.root / "rf" / recipe, self.root / "raw")
 
     def index(self) -> Index:
         """The index, for reading. That of a database which never had data is empty."""

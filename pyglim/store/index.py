@@ -15,6 +15,7 @@ import numpy as np
 from pyglim.arrays import Table
 from pyglim.config.recipe import PHASE_DEFAULTS
 from pyglim.errors import PyglimError
+from pyglim.rf.overlap import crowded_events, near_in_time
 from pyglim.rf.records import EVENT
 from pyglim.store.atomic import DiskError, NoLocksError
 from pyglim.store.summary import RAW as RAW
@@ -62,6 +63,7 @@ class Index:
         """Open the index at a path; with no path, an empty one in memory."""
         self.path = path or Path()
         self._committed = time.monotonic()
+        self._crowded: Table | None = None
         _check_sqlite()
         try:
             # A reader opens for writing too where it may, so that it can roll back a killed writer's journal.
@@ -115,6 +117,12 @@ class Index:
     def events(self) -> Table:
         """Every event, in the order of their keys."""
         return np.array(self.rows("SELECT * FROM events ORDER BY event"), EVENT)
+
+    def crowded_events(self) -> Table:
+        """The events that are so near another in time that one may arrive in the other's records."""
+        if self._crowded is None:
+            self._crowded = crowded_events(self.events())
+        return self._crowded
 
     def stations(self, patterns: Iterable[str] = ("*",), *, empty_too: bool = False) -> list[str]:
         """The stations whose NET.STA matches any of the patterns, in any case; on request, those with only misses."""
@@ -186,14 +194,22 @@ class Index:
         )
 
     def put_events(self, new: Table, revised: Table) -> None:
-        """Add events, and revise others. Stations that recorded a revised one are marked for the next update."""
-        self.sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?)", [*new.tolist(), *revised.tolist()])
+        """Add events, and revise others.
+
+        Stations are marked for the next update if they recorded a revised event, or one that these may disturb.
+        """
+        changed = np.concatenate([new, revised])
+        known = self.events() if len(changed) else changed
+        disturbed = known["event"][near_in_time(known, changed)]
+        self.sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?)", changed.tolist())
+        self._crowded = None
+        marked = np.union1d(revised["event"], disturbed)
         # A few events are looked up at each station. For many, one pass over all records is quicker.
         source = f"stations CROSS JOIN records USING (station) WHERE {_ANY_PHASE} AND"
         self.sql.execute(
             "INSERT OR IGNORE INTO revisions SELECT station, event FROM "
-            f"{source if len(revised) < _FEW_EVENTS else 'records WHERE'} event IN (SELECT value FROM json_each(?))",
-            [json.dumps(revised["event"].tolist())],
+            f"{source if len(marked) < _FEW_EVENTS else 'records WHERE'} event IN (SELECT value FROM json_each(?))",
+            [json.dumps(marked.tolist())],
         )
         self.sql.commit()
 

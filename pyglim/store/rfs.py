@@ -42,7 +42,7 @@ def read_rfs(station: str, folder: Path, known: Iterable[str], names: Sequence[s
         for segment in found:
             with asdf.reading(folder / segment.name) as file:
                 stored = file.main_table(f"{_GROUP}/Outcomes")
-                table = stored.whole(OUTCOME)
+                table = _outcomes(stored)
                 good = table if (kept := accepted(table)).all() else table[kept]
                 parts.append(RFs(station, stored.text("phase"), good, _read_traces(file, names)))
                 outcomes.append(table)
@@ -55,6 +55,13 @@ def read_rfs(station: str, folder: Path, known: Iterable[str], names: Sequence[s
         return rfs.take((np.cumsum(kept) - 1)[newest[kept[newest]]])
 
     return segments.read_current(folder, known, read)
+
+
+def _outcomes(stored: asdf.Stored) -> Table:
+    """A file's table. The RFs of format 1 have no weights, and count equally."""
+    table = stored.whole(OUTCOME)
+    table["weight"][np.isnan(table["weight"]) & accepted(table)] = 1
+    return table
 
 
 def _read_traces(file: asdf.Reader, names: Sequence[str], rows: slice | None = None) -> dict[str, Traces]:
@@ -95,7 +102,7 @@ class RFStation:
             for segment in found:
                 with asdf.reading(folder / segment.name) as file:
                     stored = file.main_table(f"{_GROUP}/Outcomes")
-                    tables.append(stored.whole(OUTCOME))
+                    tables.append(_outcomes(stored))
                     phase, settings = stored.text("phase"), stored.text("settings")
             segment_of = np.repeat(np.arange(-1, len(found)), [len(table) for table in tables])
             row_in_segment = np.concatenate([np.arange(len(table)) for table in tables])

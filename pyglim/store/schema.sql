@@ -54,5 +54,5 @@ CREATE INDEX rf_sets_by_station ON rf_sets (station);
 -- Imported files that wait for metadata which the user has yet to give.
 CREATE TABLE waiting_files (path TEXT PRIMARY KEY, reason TEXT) WITHOUT ROWID;
 
--- Events whose revised origin has yet to reach a station's raw segments.
+-- Events whose revised origin has yet to reach a station's raw segments, or that got a neighbour in time.
 CREATE TABLE revisions (station TEXT, event INTEGER, PRIMARY KEY (station, event)) WITHOUT ROWID;

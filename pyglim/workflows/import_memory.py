@@ -16,7 +16,14 @@ from pyglim.store.folder import Folder
 from pyglim.text import counted
 from pyglim.workflows.account import Account
 from pyglim.workflows.import_notes import Use, moved_notes, phase_notes, station_notes
-from pyglim.workflows.import_raw import find_events, import_station, put_catalogue, seems_mistimed, stored_positions
+from pyglim.workflows.import_raw import (
+    confirm_guessed_events,
+    find_events,
+    import_station,
+    put_catalogue,
+    seems_mistimed,
+    stored_positions,
+)
 from pyglim.workflows.station import StationWork
 from pyglim.workflows.tasks import Writer
 
@@ -47,6 +54,7 @@ def _from_stream(writer: Writer, held: Held, given: Given) -> None:
         writer.index.record(change)
         writer.account.add(account)
         use.add(its_use)
+    confirm_guessed_events(writer, events)
     writer.account.notes += [*notes(listing.doubts, use.doubts), *station_notes(use, sources), *moved_notes(stations)]
     writer.account.skipped |= {trace: LACKS[lack] for trace, lack in use.lacks.items() if trace not in use.used}
 

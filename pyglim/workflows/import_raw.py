@@ -92,6 +92,13 @@ def find_events(writer: Writer, listing: Listing, given: Given) -> EventFinder:
     return finder
 
 
+def confirm_guessed_events(writer: Writer, finder: EventFinder) -> None:
+    """Events with an assumed time entered the index with their records. Have the records near them checked."""
+    if len(finder.guessed):
+        stored = np.isin(finder.guessed["event"], writer.index.events()["event"])
+        writer.index.put_events(finder.guessed[stored], blank(EVENT, 0))
+
+
 def stored_positions(writer: Writer) -> dict[str, Position | None]:
     """The database's stations, and where they are if that is known."""
     rows = writer.index.rows("SELECT station, latitude, longitude FROM stations")
@@ -118,6 +125,7 @@ def _import(writer: Writer, shelf: Shelf, files: list[str], given: Given) -> Non
         for name, named in sources.items()
     )
     use = _run(writer, tasks, len(sources))
+    confirm_guessed_events(writer, events)
     unclaimed = {file: UNCLAIMED for file, names in given.station_files.items() if names - sources.keys()}
     remember(writer.index, [*files, *again], use.lacks | unclaimed)
     account, new = writer.account, set(files)

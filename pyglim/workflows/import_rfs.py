@@ -26,6 +26,7 @@ from pyglim.sources.local import Listing
 from pyglim.sources.ready_made import Item, Loader, event_keys, items_of, keys_of, notes, scan_rfs
 from pyglim.sources.shelf import Shelf
 from pyglim.store.folder import Folder
+from pyglim.store.history import stored_settings
 from pyglim.store.rfs import Part, RFStation, accepted
 from pyglim.store.summary import RFSummary, StationChange
 from pyglim.text import counted
@@ -169,6 +170,6 @@ def store_rfs(
             doubts["replaced"] += int(np.isin(new.table["event"], old["event"][accepted(old)]).sum())
             yield new.table, new.traces
 
-    stored = stored.add(parts(), phase, "{}")
+    stored = stored.add(parts(), phase, stored_settings({}, recipe in task.format_1))
     summaries = [RFSummary.of(stored, recipe, task.states.get(recipe, ""), known)] if stored.segments else []
     return StationChange(task.station, rfs=summaries), account

@@ -34,6 +34,12 @@ class Query:
     recipe: str = "P"
     patterns: Sequence[str] = ("*",)
     selection: Selection = field(default_factory=Selection)
+    equal_weights: bool = False
+
+    def keeps_format_1(self) -> bool:
+        """Whether the recipe was begun in format 1 and is not weighted, so that its stacks must stay as they were."""
+        recipe = self.folder.settings().recipes.get(self.recipe)
+        return self.folder.history(self.recipe).format_1 and not (recipe and recipe.quality == "weighted")
 
     def result(self, stem: str, suffix: str = "") -> Path:
         """Where a result goes by default. Each recipe has its own: hk.csv for P, and hk_NAME.csv for any other."""
@@ -147,4 +153,6 @@ class StationReader:
             time = np.nan_to_num(rfs.table["event_time"], nan=-np.inf)
             rfs = rfs.take((time < start) | (time >= end))
         rfs = select(rfs, self.query.selection)
+        if self.query.equal_weights:
+            rfs.table["weight"] = 1
         return replace(rfs, traces={name: rfs.traces[name] for name in names if name in rfs.traces})

@@ -11,11 +11,12 @@ from pyglim.config.recipe import Recipe
 from pyglim.errors import InputError
 from pyglim.formats.surface import at_station
 from pyglim.rf.pipeline import BATCH, process
-from pyglim.rf.plan import Plan, make_plan
-from pyglim.rf.reasons import REMEDIES
+from pyglim.rf.plan import Plan, make_plan, reject_overlapped
+from pyglim.rf.reasons import OTHER_EVENT, REMEDIES
 from pyglim.rf.records import Records
 from pyglim.store.documents import Metadata
 from pyglim.store.folder import Folder
+from pyglim.store.history import stored_settings
 from pyglim.store.index import RAW
 from pyglim.store.raw import RawStation
 from pyglim.store.rfs import Part, RFStation, accepted
@@ -71,7 +72,7 @@ class StationWork:
             self.change.raw = RawSummary.of(self.raw, task.known.get(RAW, ()))
         for name, recipe in task.settings.recipes.items():
             state = self._state(recipe)
-            if names and state != task.states.get(name):
+            if names and (state != task.states.get(name) or len(task.revisions)):
                 stored = self._process(name, recipe)
                 self.change.rfs.append(RFSummary.of(stored, name, state, task.known.get(name, ())))
         return self.change, self.account
@@ -98,7 +99,9 @@ class StationWork:
         recipe = self.task.settings.recipes.get(name)
         if recipe is None or stored.phase != recipe.phase:
             return ""
-        rows, _, stale = self._due(stored, recipe)
+        # While an index is rebuilt its catalogue is not yet whole, so a stored rejection stands.
+        overlapped = stored.outcomes["event"][stored.outcomes["reason"] == OTHER_EVENT.encode()]
+        rows, _, stale = self._due(stored, recipe, overlapped)
         return "" if len(rows) or stale.any() else self._state(recipe)
 
     def _process(self, name: str, recipe: Recipe) -> RFStation:
@@ -110,16 +113,24 @@ class StationWork:
             )
         rows, plan, stale = self._due(stored, recipe)
         parts = self._counted(name, self._parts(rows, plan, recipe))
-        return stored.add(parts, recipe.phase, recipe.model_dump_json(), drop=stale)
+        settings = stored_settings(recipe.model_dump(mode="json"), name in task.format_1)
+        return stored.add(parts, recipe.phase, settings, drop=stale)
 
-    def _due(self, stored: RFStation, recipe: Recipe) -> tuple[Integers, Plan, Mask]:
-        """The raw records that have no outcome yet, their plan, and which stored outcomes no longer hold."""
+    def _due(
+        self, stored: RFStation, recipe: Recipe, overlapped: Integers | None = None
+    ) -> tuple[Integers, Plan, Mask]:
+        """The raw records that have no outcome yet, their plan, and which stored outcomes no longer hold.
+
+        `overlapped` names events whose records are taken to hold a stronger one, whatever the catalogue says.
+        """
         raw, old, imported = self.raw, stored.outcomes, stored.outcomes["imported"]
         wanted = (raw.records["phase"] == recipe.phase.encode()) & ~np.isin(
             raw.records["event"], old["event"][imported]
         )
         rows = np.flatnonzero(wanted)
-        plan = plan_station(self.task.folder, raw, raw.records[rows], self.task.corrections, recipe)
+        plan = plan_station(self.task.folder, raw, raw.records[rows], self.task.corrections, recipe, self.task.crowded)
+        if overlapped is not None:
+            reject_overlapped(plan.outcomes, np.isin(plan.outcomes["event"], overlapped))
         due = ~np.isin(plan.outcomes["fingerprint"], old["fingerprint"])
         stale = ~imported & ~np.isin(old["fingerprint"], plan.outcomes["fingerprint"])
         return rows[due], plan.take(due), stale
@@ -145,8 +156,10 @@ class StationWork:
             yield outcomes, traces
 
 
-def plan_station(folder: Folder, raw: RawStation, records: Table, corrections: Table, recipe: Recipe) -> Plan:
-    """The plan for some of a station's raw records."""
+def plan_station(
+    folder: Folder, raw: RawStation, records: Table, corrections: Table, recipe: Recipe, catalogue: Table | None = None
+) -> Plan:
+    """The plan for some of a station's raw records. `catalogue` has the events that may disturb them."""
     if position := position_of(raw):
         recipe = at_station(recipe, folder.root, *position[:2])
-    return make_plan(records, raw.events_of(records), raw.channels, corrections, recipe)
+    return make_plan(records, raw.events_of(records), raw.channels, corrections, recipe, catalogue)

@@ -23,6 +23,7 @@ from pyglim.parallel import Pool
 from pyglim.parallel.processes import Processes
 from pyglim.rf.channels import Channels
 from pyglim.rf.dataset import columns, from_dataset, to_dataset
+from pyglim.rf.overlap import crowded_events
 from pyglim.rf.pipeline import BATCH, process
 from pyglim.rf.plan import make_plan, predict
 from pyglim.rf.reasons import ACCEPTED
@@ -77,6 +78,7 @@ def compute_rfs(stream: Any, stations: Any = None, events: Any = None, **recipe_
         raise InputError("The traces place no stations. Give `stations`: an ObsPy Inventory, or the path of a file.")
     catalogue = match_events(blank(EVENT, 0), given.events).new
     event_finder = EventFinder(catalogue, catalogue, listing.origins)
+    crowded = crowded_events(np.concatenate([catalogue, event_finder.stated, event_finder.guessed]))
     station_finder = StationFinder(given.epochs, {}, listing.positions(listing.rows))
     kept, rejected, mistimed, doubts = [], [], [], Counter[str]()
     for name, named in sorted(station_finder.sources(listing.rows).items()):
@@ -84,7 +86,7 @@ def compute_rfs(stream: Any, stations: Any = None, events: Any = None, **recipe_
         assembly = Assembly(
             entries, held, near, Channels.of(station_finder.epochs(name)), _settings(recipe), (), doubts=doubts
         )
-        for outcomes, traces in _processed(name, assembly, recipe):
+        for outcomes, traces in _processed(name, assembly, recipe, crowded):
             good = outcomes["reason"] == ACCEPTED.encode()
             kept += [RFs(name, recipe.phase, outcomes[good], traces)] * bool(good.any())
             rejected.append(RFs(name, recipe.phase, outcomes[~good], {}))
@@ -153,7 +155,9 @@ def _settings(recipe: Recipe) -> Settings:
     return Settings.model_construct(raw=raw, recipes={recipe.phase: recipe})
 
 
-def _processed(station: str, assembly: Assembly, recipe: Recipe) -> Iterator[tuple[Table, dict[str, Traces]]]:
+def _processed(
+    station: str, assembly: Assembly, recipe: Recipe, catalogue: Table
+) -> Iterator[tuple[Table, dict[str, Traces]]]:
     """Outcomes for all of a station's traces, and the RFs of the accepted ones."""
     pairs = np.sort(assembly.pairs(), order="event")
     if len(pairs):
@@ -162,7 +166,7 @@ def _processed(station: str, assembly: Assembly, recipe: Recipe) -> Iterator[tup
     while some := list(islice(cut, BATCH)):
         records = Records.join(some)
         own = events[np.searchsorted(events["event"], records.table["event"])]
-        plan = make_plan(records.table, own, assembly.channels, blank(CORRECTION, 0), recipe)
+        plan = make_plan(records.table, own, assembly.channels, blank(CORRECTION, 0), recipe, catalogue)
         due = plan.outcomes["reason"] == b""
         yield plan.outcomes[~due], {}
         for outcomes, traces in process(

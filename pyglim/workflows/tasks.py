@@ -36,6 +36,8 @@ class StationTask:
     states: dict[str, str]  # by recipe: the inputs that its RFs are up to date with
     corrections: Table
     revisions: Table
+    format_1: frozenset[str]  # the recipes that were begun under the defaults of format 1
+    crowded: Table  # the catalogue's events that are near another in time
 
 
 def recipe_state(digest: bytes, raw_segments: Iterable[str], corrections: Table) -> str:
@@ -52,6 +54,7 @@ class Writer:
         self.settings = folder.settings()
         self.corrections = read_corrections(folder.corrections_file)
         self.account = Account()
+        self._format_1 = frozenset(name for name in folder.recipes() if name != RAW and folder.history(name).format_1)
 
     @classmethod
     @contextmanager
@@ -69,7 +72,10 @@ class Writer:
         states = {name: state for name in self.settings.recipes for (state,) in self.index.rows(query, name, station)}
         corrections = self.corrections.get(station, NO_CORRECTIONS)
         known, revisions = self.index.segments(station), self.index.revisions(station)
-        return StationTask(self.folder, self.settings, station, known, states, corrections, revisions)
+        crowded = self.index.crowded_events()
+        return StationTask(
+            self.folder, self.settings, station, known, states, corrections, revisions, self._format_1, crowded
+        )
 
     def run(
         self, work: Callable[[Any], tuple[StationChange, Account]], tasks: Iterable[Any], total: int, label: str
