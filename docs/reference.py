@@ -12,7 +12,7 @@ from pyglim.cli import app
 from pyglim.config import download
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
-from pyglim.config.recipe import PHASE_DEFAULTS, Recipe
+from pyglim.config.recipe import PHASE_DEFAULTS, WEIGHTED_DEFAULTS, Recipe
 from pyglim.config.selection import Selection
 from pyglim.config.settings import Raw
 from pyglim.rf.reasons import MEANINGS
@@ -26,6 +26,7 @@ TABLES = {
     "[raw]": Raw,
     "[recipes.NAME]": Recipe,
 }
+USUAL = {"quality": "weighted"}  # the field's own default is for recipes that name a setting of the ladder
 OPTIONS = {"Selection": Selection, "H-κ": HKSettings, "CCP": CCPSettings}
 
 
@@ -40,7 +41,7 @@ def shown(value):
 
 def settings_table(model, leave_out=()):
     rows = [
-        (f"`{name}`", "required" if field.is_required() else shown(field.default), field.description)
+        (f"`{name}`", "required" if field.is_required() else shown(USUAL.get(name, field.default)), field.description)
         for name, field in model.model_fields.items()
         if name not in leave_out
     ]
@@ -63,6 +64,13 @@ def settings_page():
         if by_value(others, key)
     ]
     yield table(("Key", "Default"), *rows)
+    yield '### Defaults under `quality = "weighted"`'
+    rows = [
+        (f"`{key}`", *(shown(WEIGHTED_DEFAULTS[wave].get(key)) or "as above" for wave in "PS"))
+        for key in Recipe.model_fields
+        if by_value(WEIGHTED_DEFAULTS, key)
+    ]
+    yield table(("Key", "P, PP", "S, SKS, ScS"), *rows)
     for heading, model in OPTIONS.items():
         yield f"## {heading}"
         yield inspect.getdoc(model) + " Give them as `--select KEY=MIN..MAX`, or `select=`." * (model is Selection)

@@ -44,14 +44,8 @@ LADDER_SETTINGS = frozenset(
 )
 _LADDER_ONLY = ("coda_window", "precursor_window", "max_coda_ratio", "min_precursor_ratio")
 WEIGHTED_DEFAULTS: dict[str, dict[str, Any]] = {
-    "P": {
-        "bands": ((0.1, 0.0),),
-        "noise_window": (-45.0, -5.0),
-        "signal_window": (0.0, 30.0),
-        "min_snr_vertical": 1.0,
-        "min_snr_radial": 0.0,
-    },
-    "S": {"bands": ((0.03, 0.33),), "signal_window": (0.0, 30.0), "min_snr_radial": 2.0},
+    "P": {"signal_window": (0.0, 30.0), "min_snr_vertical": 2.0, "min_snr_radial": 0.0, "prewhiten": True},
+    "S": {"bands": ((0.03, 0.5), (0.03, 0.175), (0.1, 0.5)), "signal_window": (0.0, 30.0), "min_snr_radial": 2.0},
 }
 """What `quality = "weighted"` changes in the defaults, for phases that arrive as P and as S."""
 
@@ -149,6 +143,8 @@ class Recipe(Frozen):
     """Iterative: the most spikes."""
     min_improvement: NonNegativeFloat = 0.001
     """Iterative: stop when a spike improves the fit by less than this, in per cent."""
+    prewhiten: bool = False
+    """Iterative: weigh each frequency by the record's noise there, so that the spikes fit the signal."""
     water_level: float = Field(default=0.05, gt=0, le=1)
     """Water level: as a share of the source's peak power."""
     damping: PositiveFloat = 0.01

@@ -16,6 +16,9 @@ from pyglim.text import read_text
 
 TEMPLATE = Path(__file__).with_name("template.toml")
 
+FindLadders = Callable[[dict[str, Recipe], set[str]], dict[str, str]]
+"""From the recipes that chose no quality, as they would be with the ladder, and all names, to `kept_ladders`."""
+
 
 class Raw(Frozen):
     """How raw records are cut and kept. A change applies to records stored after it."""
@@ -40,11 +43,11 @@ class Settings(Frozen):
     providers: dict[CentreName, Provider] = Field(default_factory=dict)
     raw: Raw = Field(default_factory=Raw)
     recipes: dict[str, Recipe] = Field(default_factory=lambda: {"P": Recipe()})
-    _kept_ladders: tuple[str, ...] = PrivateAttr(())
+    _kept_ladders: dict[str, str] = PrivateAttr(default_factory=dict)
 
     @property
-    def kept_ladders(self) -> tuple[str, ...]:
-        """The recipes that have the ladder only because their stored RFs were made with it."""
+    def kept_ladders(self) -> dict[str, str]:
+        """The recipes that have the ladder only because RFs were made with it, and the name that those are under."""
         return self._kept_ladders
 
     @field_validator("recipes", mode="before")
@@ -72,7 +75,7 @@ def check_recipe_name(name: str) -> str:
     return name
 
 
-def read_settings(path: Path, has_ladder_rfs: Callable[[str], bool] = lambda _: False) -> Settings:
+def read_settings(path: Path, find_ladders: FindLadders = lambda undecided, names: {}) -> Settings:
     """Read and validate a settings file. A recipe that has the ladder's RFs keeps it until it sets `quality`."""
     try:
         values = tomllib.loads(read_text(path).replace("\N{NO-BREAK SPACE}", " "))  # as pasted from a web page
@@ -80,13 +83,14 @@ def read_settings(path: Path, has_ladder_rfs: Callable[[str], bool] = lambda _: 
         raise InputError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a decimal point."
         ) from None
-    values = {key.lower(): value for key, value in values.items()}
-    recipes = values["recipes"] = values.get("recipes") or {"P": {}}
-    kept = []
-    for name, recipe in recipes.items() if isinstance(recipes, dict) else ():
-        if isinstance(recipe, dict) and not chooses_quality(recipe) and has_ladder_rfs(name):
-            recipe["quality"] = "ladder"
-            kept.append(name)
     settings = Settings.checked(values, str(path))
-    settings._kept_ladders = tuple(kept)
+    tables = {key.lower(): value for key, value in values.items()}.get("recipes") or {"P": {}}
+    undecided = {
+        name: Recipe.checked({**_with_phase(name, table), "quality": "ladder"}, f"{path}: recipes.{name}")
+        for name, table in tables.items()
+        if not chooses_quality(table)
+    }
+    ladders = find_ladders(undecided, set(tables))
+    settings = settings.model_copy(update={"recipes": settings.recipes | {name: undecided[name] for name in ladders}})
+    settings._kept_ladders = ladders
     return settings

@@ -87,9 +87,11 @@ def _draw_stage(ax: Any, stage: Stage, filled: bool) -> None:
 
 def _mark_windows(ax: Any, record: Stages) -> None:
     recipe = record.recipe
-    names = {"ladder": list(_WINDOWS)[: 4 if recipe.shear else 3], "vertical": ["noise", "signal"]}
+    names = [] if recipe.quality == "none" else ["noise", "signal"]
+    if recipe.quality == "ladder":
+        names += ["coda", "precursor"] if recipe.shear else ["coda"]
     handles = []
-    for name in names.get(recipe.quality, []):
+    for name in names:
         style = {"color": _WINDOWS[name], "alpha": 0.25, "linewidth": 0, "zorder": 0.5, "gid": name}
         handles.append(ax.axvspan(*getattr(recipe, f"{name}_window"), label=name.capitalize(), **style))
     add_legend(ax, handles, below=28)
@@ -103,7 +105,7 @@ def _ratios(outcome: Any, recipe: Recipe) -> str:
         ("R signal/noise", "snr_radial", ">", recipe.min_snr_radial),
         ("R coda/signal", "coda_ratio", "≤", recipe.max_coda_ratio),
         ("precursors Z/R", "precursor_ratio", ">", recipe.min_precursor_ratio * recipe.shear),
-    ][: {"ladder": 4, "vertical": 1}.get(recipe.quality, 0)]
+    ][: {"ladder": 4, "weighted": 2, "vertical": 1}.get(recipe.quality, 0)]
     texts = [f"{name} {outcome[key]:.3g} (needs {sign} {limit:g})" for name, key, sign, limit in checks if limit]
     return joined(", ".join(texts[:2]), ", ".join(texts[2:]), by="\n")
 
@@ -114,5 +116,10 @@ def _heading(record: Stages) -> str:
     facts["back_azimuth"] = "back-azimuth {:.0f}°"
     known = [text.format(outcome[name]) for name, text in facts.items() if np.isfinite(outcome[name])]
     reason = outcome["reason"].decode()
-    fate = "Accepted" if reason == ACCEPTED else joined(f"Rejected ({reason})", MEANINGS.get(reason, ""))
+    if reason != ACCEPTED:
+        fate = joined(f"Rejected ({reason})", MEANINGS.get(reason, ""))
+    elif record.recipe.quality == "weighted":
+        fate = f"Accepted, with a weight of {outcome['weight']:.2g}"
+    else:
+        fate = "Accepted"
     return f"{record.station}: {', '.join([iso_time(outcome['event_time'])[:19], *known])}\n{fate}"

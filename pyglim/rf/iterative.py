@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from pyglim.arrays import Floats, Integers
+from pyglim.arrays import Complexes, Floats, Integers
 from pyglim.compiled import helper, kernel
 from pyglim.config.recipe import Recipe
 from pyglim.rf import filters
 from pyglim.rf.problem import Problem, Solution
+from pyglim.rf.whitening import whitening_gains
 
 _PULSE_REACH = 4.5  # in units of 1/a: beyond it the pulse is under float32's resolution
 _BLOCK_NUMBER_BITS = 6
@@ -26,10 +27,13 @@ def iterative(problem: Problem, recipe: Recipe, length: int = 0) -> Solution:
     length = length or filters.fast_length(source.shape[-1] + max(count, -first, first + count) + 2 * pulse_samples)
     gain = filters.gaussian(np.fft.rfftfreq(length, 1 / lags.rate), recipe.gauss)
     below, above = filters.spectra(source, length), filters.spectra(responses, length)
+    whitening = whitening_gains(problem, below, length) if recipe.prewhiten else None
     below *= gain
     above *= gain
-    parts = above.view(np.float32)
-    energy = (2 * np.einsum("rck,rck->rc", parts, parts) - parts[..., 0] ** 2) / length
+    recorded = below, above
+    if whitening is not None:
+        below, above = below * whitening, above * whitening[:, None]
+    energy = _energy(above, length)
     above *= below.conj()[:, None]
     below *= below.conj()
     spikes = np.zeros((*responses.shape[:2], lags.count), np.float32)
@@ -37,11 +41,26 @@ def iterative(problem: Problem, recipe: Recipe, length: int = 0) -> Solution:
     cross, auto = filters.signals(above, length), filters.signals(below, length)
     limits = recipe.max_spikes, recipe.min_improvement
     _find_spikes(cross, auto, energy.astype(float), first, count, *limits, allowed.start, spikes, fit)
+    if whitening is not None:
+        fit = _fit(*recorded, spikes, lags.first, length)
     reach = int(pulse_samples)
     pulse = np.exp(-((recipe.gauss * np.arange(-reach, reach + 1) / lags.rate) ** 2)).astype(np.float32)
     rfs = np.zeros((*responses.shape[:2], lags.count + 2 * reach), np.float32)
     _add_pulses(spikes, pulse, rfs)
     return Solution(rfs[..., reach : reach + lags.count], fit)
+
+
+def _fit(source: Complexes, responses: Complexes, spikes: Floats, first_lag: int, length: int) -> Floats:
+    """The share of each response's energy that the spikes explain, in per cent, from the traces' spectra."""
+    delay = np.exp(-2j * np.pi * first_lag * np.arange(source.shape[1]) / length).astype(np.complex64)
+    residual = responses - filters.spectra(spikes, length) * (source * delay)[:, None]
+    whole = _energy(responses, length)
+    return 100 * np.maximum(whole - _energy(residual, length), 0) / np.where(whole > 0, whole, np.inf)
+
+
+def _energy(spectra: Complexes, length: int) -> Floats:
+    parts = spectra.view(np.float32)
+    return (2 * np.einsum("rck,rck->rc", parts, parts) - parts[..., 0] ** 2) / length
 
 
 def _spike_window(recipe: Recipe) -> tuple[float, float]:

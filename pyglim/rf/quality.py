@@ -1,8 +1,10 @@
-"""The signal-to-noise ladder: keep each record in the first band in which it passes."""
+"""Measure each record's signal and noise, choose its band, and reject what the recipe does not want."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from pyglim.arrays import Floats, Table
+from pyglim.arrays import Floats, Integers, Table
 from pyglim.compiled import kernel
 from pyglim.config.recipe import Recipe
 from pyglim.rf import filters
@@ -11,6 +13,14 @@ from pyglim.rf.plan import reject
 from pyglim.rf.reasons import OTHER_EVENT
 
 _RATIOS = ("snr_vertical", "snr_radial", "coda_ratio", "precursor_ratio")
+# Under `weighted` a narrower band costs resolution, so it is taken only for a weak record, and for a clear gain.
+_AMPLE_SNR = 4.0
+_CLEAR_GAIN = 3.0
+
+
+def source_snr(recipe: Recipe) -> str:
+    """The column that holds the signal-to-noise ratio of the incident wave's component."""
+    return "snr_radial" if recipe.shear else "snr_vertical"
 
 
 def check_quality(spectra: Spectra, outcomes: Table, recipe: Recipe) -> Floats:
@@ -22,30 +32,38 @@ def check_quality(spectra: Spectra, outcomes: Table, recipe: Recipe) -> Floats:
     gains = np.zeros((len(outcomes), spectra.values.shape[2]), np.float32)
     verdicts = np.zeros(len(outcomes), outcomes.dtype["reason"])
     waiting = np.flatnonzero(np.isin(outcomes["reason"], [b"", OTHER_EVENT.encode()]))
-    main = "snr_radial" if recipe.shear else "snr_vertical"
-    for rung, (low, high) in enumerate(recipe.bands if recipe.quality == "ladder" else recipe.bands[:1]):
-        if not len(waiting) or (rung and low > spectra.nyquist / 2):
-            continue
-        high = filters.clamped(high or recipe.lowpass, spectra.nyquist)
+    snr = source_snr(recipe)
+    for low, high in _bands(spectra, recipe):
+        if not len(waiting):
+            break
         gain = filters.butterworth(spectra.frequencies, low, high, spectra.axis.rate)
         ratios = _ratios(spectra, waiting, gain, recipe)
         verdict = _verdict(ratios, recipe)
-        passed = verdict == b""
-        better = passed | ~(ratios[main] <= outcomes[main][waiting])
+        passed, best = verdict == b"", outcomes[snr][waiting]
+        if recipe.quality == "weighted":
+            better = ~(ratios[snr] <= _CLEAR_GAIN * best) | (passed & (verdicts[waiting] != b""))
+            settled = better & passed & (ratios[snr] >= _AMPLE_SNR)
+        else:
+            better, settled = passed | ~(ratios[snr] <= best), passed
         rows = waiting[better]
         for name in _RATIOS:
             outcomes[name][rows] = ratios[name][better]
-        outcomes["band_low"][rows] = low
-        outcomes["band_high"][rows] = high
-        verdicts[rows] = verdict[better]
-        gains[rows] = gain
-        waiting = waiting[~passed]
+        outcomes["band_low"][rows], outcomes["band_high"][rows] = low, high
+        verdicts[rows], gains[rows] = verdict[better], gain
+        waiting = waiting[~settled]
     for reason in set(verdicts.tolist()) - {b""}:
         reject(outcomes, verdicts == reason, reason.decode())
     return gains
 
 
-def _ratios(spectra: Spectra, rows: Table, gain: Floats, recipe: Recipe) -> dict[str, Floats]:
+def _bands(spectra: Spectra, recipe: Recipe) -> Iterator[tuple[float, float]]:
+    """The corners to try, in order."""
+    for rung, (low, high) in enumerate(recipe.bands):
+        if rung == 0 or (recipe.quality in ("ladder", "weighted") and low <= spectra.nyquist / 2):
+            yield low, filters.clamped(high or recipe.lowpass, spectra.nyquist)
+
+
+def _ratios(spectra: Spectra, rows: Integers, gain: Floats, recipe: Recipe) -> dict[str, Floats]:
     values = spectra.values[rows, :2]
     values *= gain
     traces = filters.signals(values, spectra.axis.count)
@@ -68,25 +86,21 @@ def _verdict(ratios: dict[str, Floats], recipe: Recipe) -> Table:
     def under(name: str, limit: float) -> Table:
         return ~(ratios[name] > limit) & (limit > 0)
 
-    checked = {"ladder": ["snr_radial", "coda_ratio"], "vertical": ["snr_vertical"], "none": []}.get(
-        recipe.quality, ["snr_vertical"]
-    )
-    unmeasured = (
-        np.isnan([ratios[name] for name in checked]).reshape(len(checked), len(ratios["snr_radial"])).any(axis=0)
-    )
-    if recipe.quality == "ladder":
-        failures = {
-            b"low_snr": under("snr_vertical", recipe.min_snr_vertical) | under("snr_radial", recipe.min_snr_radial),
-            b"coda": ~(ratios["coda_ratio"] <= recipe.max_coda_ratio),
-            b"precursors": under("precursor_ratio", recipe.min_precursor_ratio * recipe.shear),
-        }
-    elif recipe.quality == "weighted":
-        failures = {
-            b"low_snr": under("snr_vertical", recipe.min_snr_vertical) | under("snr_radial", recipe.min_snr_radial)
-        }
-    else:
-        failures = {b"low_snr": under("snr_vertical", recipe.min_snr_vertical * (recipe.quality == "vertical"))}
-    return np.select([unmeasured, *failures.values()], [b"too_short", *failures], b"")
+    if recipe.quality == "none":
+        return np.zeros(len(ratios["snr_radial"]), "S1")
+    weak = under("snr_vertical", recipe.min_snr_vertical)
+    if recipe.quality == "vertical":
+        return np.select([np.isnan(ratios["snr_vertical"]), weak], [b"too_short", b"low_snr"], b"")
+    weak |= under("snr_radial", recipe.min_snr_radial)
+    if recipe.quality == "weighted":
+        return np.select([np.isnan(ratios[source_snr(recipe)]), weak], [b"too_short", b"low_snr"], b"")
+    failures = {
+        b"too_short": np.isnan(ratios["snr_radial"] + ratios["coda_ratio"]),
+        b"low_snr": weak,
+        b"coda": ~(ratios["coda_ratio"] <= recipe.max_coda_ratio),
+        b"precursors": under("precursor_ratio", recipe.min_precursor_ratio if recipe.shear else 0),
+    }
+    return np.select(list(failures.values()), list(failures), b"")
 
 
 @kernel

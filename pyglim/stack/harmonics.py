@@ -25,7 +25,7 @@ def fit_harmonics(station: RFs) -> xr.Dataset:
             f"Harmonics need transverse RFs, and {station.station or 'the dataset'} has none. Import them."
         )
     station = station.take(np.isfinite(station.table["back_azimuth"]))
-    back_azimuth = station.table["back_azimuth"] % 360
+    back_azimuth, weights = station.table["back_azimuth"] % 360, station.table["weight"].astype(float)
     data = np.stack([station.traces[name].data for name in ("rf", "transverse")], axis=1).astype(float)
     present = np.isfinite(data).all(axis=1)
     fits = np.full((3, len(TERMS), data.shape[2]), np.nan)
@@ -33,7 +33,7 @@ def fit_harmonics(station: RFs) -> xr.Dataset:
     for index, rows in enumerate(patterns.T):
         if _well_spread(back_azimuth[rows]):
             times: Mask = which.ravel() == index
-            fits[..., times] = _fit(back_azimuth[rows], data[rows][..., times])
+            fits[..., times] = _fit(back_azimuth[rows], weights[rows], data[rows][..., times])
     if np.isnan(fits).all():
         raise InputError(
             f"The back-azimuths at {station.station or 'this station'} are too few or too alike for harmonics. They "
@@ -64,12 +64,13 @@ def _well_spread(back_azimuth: Floats) -> bool:
     return bool(np.linalg.eigvalsh(design.T @ design / len(one_of_each))[0] > _LEAST_EIGENVALUE)
 
 
-def _fit(back_azimuth: Floats, data: Floats) -> Floats:
+def _fit(back_azimuth: Floats, weights: Floats, data: Floats) -> Floats:
     """The terms, their errors and the unmodelled terms, from (RF, component, time) samples."""
     design = _design(back_azimuth)
     mirrored: Floats = design * [[1], [-1]]
     mirrored[..., 0] = [0, 1]
-    design, mirrored, data = np.concatenate(design), np.concatenate(mirrored), np.concatenate(data)
+    scale = np.sqrt(weights)[:, None, None]
+    design, mirrored, data = (np.concatenate(scale * part) for part in (design, mirrored, data))
     inverse = np.linalg.pinv(design)
     terms = inverse @ data
     left = data - design @ terms

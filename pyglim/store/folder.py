@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from pyglim.config.recipe import Recipe
 from pyglim.config.settings import TEMPLATE, Settings, read_settings
 from pyglim.errors import InputError, PyglimError
 from pyglim.store.atomic import DiskError, NoLocksError
@@ -94,11 +95,23 @@ class Folder:
     def settings(self) -> Settings:
         """The settings as they are now."""
         self.require()
-        return read_settings(self.settings_file, lambda name: self.history(name).ladder)
+        return read_settings(self.settings_file, self._find_ladders)
 
     def history(self, recipe: str) -> History:
         """How a recipe's stored RFs were made."""
         return history_of(self.root / "rf" / recipe, self.root / "raw")
+
+    def _find_ladders(self, undecided: dict[str, Recipe], names: set[str]) -> dict[str, str]:
+        """Those that have the ladder's RFs: under their own name, or under the one that they were renamed from."""
+        ladders = {}
+        for name, recipe in undecided.items():
+            own = self.history(name)
+            if own.ladder:
+                ladders[name] = name
+            elif own == History():
+                former = (other for other in self.recipes() if other != RAW and other not in names)
+                ladders |= {name: other for other in former if self.history(other).is_of(recipe)}
+        return ladders
 
     def index(self) -> Index:
         """The index, for reading. That of a database which never had data is empty."""

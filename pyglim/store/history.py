@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pyglim.config.recipe import Recipe
 from pyglim.errors import DamagedFileError
 from pyglim.store import segments
 
@@ -17,6 +18,12 @@ class History(NamedTuple):
 
     ladder: bool = False  # its RFs passed the ladder, or came before weights
     format_1: bool = False  # it was begun under the defaults of format 1, and has never been weighted
+    settings: dict[str, Any] | None = None
+
+    def is_of(self, recipe: Recipe) -> bool:
+        """Whether the files were made by this recipe. Those of imported RFs keep no settings."""
+        stored = {key: value for key, value in (self.settings or {}).items() if key != _DEFAULTS_KEY}
+        return bool(stored) and stored.items() <= recipe.model_dump(mode="json").items()
 
 
 def stored_settings(settings: dict[str, Any], format_1: bool) -> str:
@@ -31,7 +38,7 @@ def history_of(rf_folder: Path, raw_folder: Path) -> History:
     settings = _first(rf_folder, lambda file: json.loads(file.array("ReceiverFunctions/Outcomes").text("settings")))
     if settings is not None:
         format_1 = _DEFAULTS_KEY not in settings
-        return History(format_1 or settings.get("quality") == "ladder", format_1)
+        return History(format_1 or settings.get("quality") == "ladder", format_1, settings)
     # If every file that it had was damaged, the age of the raw files is all that is left to go by.
     if any(_station_folders(rf_folder)):
         format_1 = _first(raw_folder, lambda file: file.array("Raw/Records").number("pyglim_format")) == 1

@@ -123,10 +123,11 @@ def station_stack(
     bootstrap: int = 200,
     confidence: float = 0.68,
 ) -> xr.Dataset:
-    """The mean of RFs in time or in depth, whole or in bins. Missing samples are left out.
+    """The weighted mean of RFs in time or in depth, whole or in bins. Missing samples are left out.
 
     RFs in time first get `moveout` with its defaults, unless they have had one, or are binned by distance or
     slowness. To stack a multiple, or in another model, call `moveout` or `to_depth` first.
+    For equal weights, give `rfs.drop_vars("weight")`.
 
     Args:
         rfs: Receiver functions, usually of one station.
@@ -194,7 +195,7 @@ def profile(
 def harmonics(rfs: xr.Dataset) -> xr.Dataset:
     """Split one station's P RFs into terms that repeat 0, 1 and 2 times around the back-azimuth φ.
 
-    Radial and transverse RFs are fitted together by least squares, at each time (Bianchi et al. 2010):
+    Radial and transverse RFs are fitted together by weighted least squares, at each time (Bianchi et al. 2010):
 
         R = constant + cos · cos φ + sin · sin φ + cos2 · cos 2φ + sin2 · sin 2φ
         T =          - cos · sin φ + sin · cos φ - cos2 · sin 2φ + sin2 · cos 2φ

@@ -138,7 +138,7 @@ class Database:
     def receiver_functions(
         self, station: Patterns = "*", *, recipe: str = "P", select: Ranges | None = None
     ) -> "xr.Dataset":
-        """`rf` and `transverse` over `record` and `time`, with each record's event, ray and quality.
+        """`rf` and `transverse` over `record` and `time`, with each record's event, ray, quality and `weight`.
 
         Time that a record did not cover is NaN.
         """

@@ -9,7 +9,7 @@ import numpy as np
 from pyglim import progress
 from pyglim.config.recipe import PHASE_DEFAULTS, Recipe
 from pyglim.errors import InputError
-from pyglim.formats.dialects import WRITTEN, Dialect, dialect_named
+from pyglim.formats.dialects import WEIGHT_HEADER, WRITTEN, Dialect, dialect_named
 from pyglim.formats.rf_writing import SUFFIXES, write_station
 from pyglim.parallel import Pool
 from pyglim.workflows.reading import Query, StationReader
@@ -49,6 +49,12 @@ def export(pool: Pool, query: Query, folder: Path, dialect: str = "rf", format_n
             "phase is used. If they had one, import them again with --gauss.",
             f"{guessed:,}",
             chosen.name,
+        )
+    if recipe and recipe.quality == "weighted":
+        log.warning(
+            "Each RF's weight is in its header, as `%s`. Other programs ignore it, and would let noisy RFs count "
+            "fully: leave those out with --select weight=0.1.. or the like.",
+            WEIGHT_HEADER if format_name == "sac" else "weight",
         )
     return int(written)
 

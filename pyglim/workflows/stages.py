@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyglim.arrays import Floats, Integers
+from pyglim.arrays import Floats, Integers, Table
 from pyglim.config.recipe import Recipe
 from pyglim.errors import InputError, suggestion
 from pyglim.formats.corrections import read_corrections
@@ -13,7 +13,7 @@ from pyglim.rf import filters
 from pyglim.rf.condition import condition
 from pyglim.rf.pipeline import process
 from pyglim.rf.plan import Plan
-from pyglim.rf.reasons import ACCEPTED
+from pyglim.rf.reasons import ACCEPTED, OTHER_EVENT
 from pyglim.rf.records import Records, Traces
 from pyglim.rf.rotate import to_frame
 from pyglim.store.folder import Folder
@@ -26,6 +26,7 @@ from pyglim.workflows.station import plan_station
 from pyglim.workflows.tasks import NO_CORRECTIONS
 
 _FRAMES = {"rtz": ["Z", "R", "T"], "lqt": ["L", "Q", "T"], "psvsh": ["P", "SV", "SH"]}
+_JUDGED_AS_RFS = (ACCEPTED, "amplitude", "poor_fit")
 _SAME_EVENT_S, _DAY_S = 60, 86_400
 
 
@@ -58,7 +59,7 @@ def record_stages(folder: Folder, pattern: str, event: Any, recipe_name: str, re
     """Process the record of an origin time, or the first one, among those with an outcome if one is given."""
     recipes, station = folder.settings().recipes, one_name(folder, [pattern])
     with folder.index() as index:
-        known = index.segments(station)
+        known, crowded = index.segments(station), index.crowded_events()
     raw = RawStation.open(station, folder.segments(station), known.get(RAW, ()))
     if not len(raw.records):
         raise InputError(f"{station} has no raw record: its RFs were imported ready-made. See `pyglim plot rfs`.")
@@ -76,13 +77,15 @@ def record_stages(folder: Folder, pattern: str, event: Any, recipe_name: str, re
             raise InputError(f"No record of {station} had the outcome '{reason}'. Its outcomes are: {had}.")
     records = raw.read(rows[_choose(station, raw.events_of(raw.records[rows])["event_time"], event)])
     corrections = read_corrections(folder.corrections_file).get(station, NO_CORRECTIONS)
-    plan = plan_station(folder, raw, records.table, corrections, recipe)
+    plan = plan_station(folder, raw, records.table, corrections, recipe, crowded)
     outcome, stages = plan.outcomes[0], {"raw": _raw(records, plan.outcomes["onset"][0])}
-    if not outcome["reason"]:
-        outcome = next(process(station, records, plan, raw.channels.responses, recipe))[0][0]
-    if np.isfinite(outcome["band_low"]):
-        stages["filtered"] = _filtered(records, plan, raw, recipe, outcome)
-        stages |= _deconvolved(records, plan, raw, recipe, stages["filtered"].unit)
+    if outcome["reason"].decode() in ("", OTHER_EVENT):
+        outcomes, traces = next(process(station, records, plan, raw.channels.responses, recipe, keep_rejected=True))
+        outcome = outcomes[0]
+        if np.isfinite(outcome["band_low"]):
+            stages["filtered"] = _filtered(records, plan, raw, recipe, outcome)
+        if outcome["reason"].decode() in _JUDGED_AS_RFS:
+            stages |= _deconvolved(outcomes, traces, recipe, stages["filtered"].unit)
     return Stages(station, recipe, outcome, stages)
 
 
@@ -136,12 +139,7 @@ def _filtered(records: Records, plan: Plan, raw: RawStation, recipe: Recipe, out
     return Stage(f"Rotated, {band}", unit, _FRAMES["rtz"], [axis.times[covered]] * 3, list(motion[:, covered]))
 
 
-def _deconvolved(records: Records, plan: Plan, raw: RawStation, recipe: Recipe, unit: str) -> dict[str, Stage]:
-    """With the limits on the RF lifted, so that one which fails them can be seen."""
-    lenient = recipe.model_copy(update={"max_amplitude": np.inf, "min_fit": 0})
-    outcomes, traces = next(process(raw.station, records, plan, raw.channels.responses, lenient))
-    if outcomes["reason"][0] != ACCEPTED.encode():
-        return {}
+def _deconvolved(outcomes: Table, traces: dict[str, Traces], recipe: Recipe, unit: str) -> dict[str, Stage]:
     stages, names, motion = {}, _FRAMES[recipe.rotation], traces["preprocessed"]
     if recipe.rotation != "rtz":
         frame = np.where(np.isnan(motion.data), np.nan, to_frame(np.nan_to_num(motion.data), outcomes.copy(), recipe))

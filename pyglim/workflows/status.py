@@ -25,7 +25,8 @@ def status(folder: Folder, patterns: Sequence[str] = ()) -> dict[str, Any]:
 
     With patterns, those of the stations that match; and if only one does, each of its candidates too.
     """
-    recipes = folder.settings().recipes
+    settings = folder.settings()
+    recipes = settings.recipes
     with folder.index() as index:
         names = _matching(index, patterns) if patterns else []
         tally = index.tally(*names)
@@ -35,6 +36,8 @@ def status(folder: Folder, patterns: Sequence[str] = ()) -> dict[str, Any]:
         details: dict[str, Any] = {
             "excluded": {name: count_excluded(folder, index, name, names or None) for name in by_recipe},
             "waiting_files": index.value(_WAITING),
+            "quality": {name: recipe.quality for name, recipe in recipes.items()},
+            "kept_ladders": list(settings.kept_ladders),
         }
         if len(names) == 1:
             details["candidates"] = _candidates(index, names[0])
@@ -96,6 +99,12 @@ def status_lines(counts: dict[str, Any]) -> list[str]:
         excluded = f", {counts['excluded'][name]:,} of them excluded by exclusions.csv" * bool(counts["excluded"][name])
         lines += [f"Recipe {name}: {counted(counts['receiver_functions'][name], 'receiver function')}{excluded}."]
         lines += tally_lines(Counter(tally))
+        if name in counts["kept_ladders"]:
+            lines += [
+                f"Recipe {name} keeps the ladder of checks and equal weights, so that its results stay as they are.",
+                f'To use far more records, weighted by their noise, add quality = "weighted" under [recipes.{name}] in '
+                "pyglim.toml, and run `pyglim db update --offline`. Its receiver functions and stacks then change.",
+            ]
         misses -= Counter(tally)
     if misses:
         lines += ["Candidates that gave no raw record:", *tally_lines(misses)]

@@ -54,7 +54,8 @@ class Writer:
         self.settings = folder.settings()
         self.corrections = read_corrections(folder.corrections_file)
         self.account = Account()
-        self._format_1 = frozenset(name for name in folder.recipes() if name != RAW and folder.history(name).format_1)
+        stored_under = {name: name for name in folder.recipes() if name != RAW} | self.settings.kept_ladders
+        self._format_1 = frozenset(name for name, other in stored_under.items() if folder.history(other).format_1)
 
     @classmethod
     @contextmanager
