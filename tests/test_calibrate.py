@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 import obspy
 import pytest
-from random_stations import any_site, basin_site, raw_records
+from random_stations import any_site, basin_site, clean_site, raw_records
+from scipy.signal import butter, sosfilt
 from support import cli, new_database
 
 import pyglim
+from pyglim import parallel
 from pyglim.arrays import blank
 from pyglim.config.recipe import Recipe
 from pyglim.earth.sphere import wrap
@@ -20,7 +22,9 @@ from pyglim.rf.polarisation import OWN_AXES, POLARISATION, measure, measuring_re
 from pyglim.sources.synthetic import MANTLE, SyntheticStation, inventory, random_events, recording
 from pyglim.stack.orientation import orientations
 from pyglim.store.documents import quakeml
+from pyglim.store.folder import Folder
 from pyglim.text import to_seconds
+from pyglim.workflows.calibrate import Calibration, calibrate
 
 EVENTS = random_events(16, (0, 0), seed=3)
 SLOW_TOP = ((5, 4.1, 2.3, 2.4), (30, 6.3, 3.6, 2.8), MANTLE)
@@ -179,7 +183,7 @@ def test_bad_corrections_are_explained(tmp_path, text, words):
 
 def polarisations(back_azimuth, azimuth, scatter=5, seed=0):
     table, random = blank(POLARISATION, len(back_azimuth)), np.random.default_rng(seed)
-    table["back_azimuth"], table["error"] = back_azimuth, 3
+    table["back_azimuth"], table["error"], table["lasting"], table["drift"] = back_azimuth, 3, 5, 0
     table["angle"] = back_azimuth + 180 - azimuth + random.normal(0, scatter, len(table))
     return table
 
@@ -214,6 +218,79 @@ def test_noisy_stations_and_basins_get_their_true_azimuths():
         measured = measure("XX.A", records, make_plan(records.table, events, Channels(), OWN_AXES, recipe), {}, recipe)
         ((_, found),) = orientations(measured[np.isfinite(measured["angle"])], 1)
         assert not (found.clear and found.differs(site.turn, 1))
+
+
+def measured_at(site, turn=0):
+    """On nodes, which lack the long periods, so that the trough after the first pulse is deep."""
+    records, events = raw_records(replace(site, events=20, turn=turn))
+    records.data[:] = sosfilt(butter(2, 0.3, "highpass", fs=10, output="sos"), records.data)
+    recipe = measuring_recipe(Recipe())
+    measured = measure("XX.A", records, make_plan(records.table, events, Channels(), OWN_AXES, recipe), {}, recipe)
+    ((_, found),) = orientations(measured[np.isfinite(measured["angle"])], 1)
+    return found
+
+
+@pytest.mark.parametrize("turn", [0, 180])
+@pytest.mark.parametrize("sediment", [(0.15, 1.7, 0.3), (0.4, 1.9, 0.5), (1.5, 2.4, 0.9), (4, 3.3, 1.6)])
+def test_ringing_sites_keep_their_polarity_and_reversed_sensors_on_them_are_found(sediment, turn):
+    found = measured_at(replace(clean_site(1), sediment=(sediment,), quality=200), turn)
+    assert found.clear
+    assert abs(wrap(found.azimuth - turn)) < 8
+
+
+def test_a_polarity_that_is_not_settled_is_told_and_not_written(database, monkeypatch):
+    split = polarisations(np.linspace(0, 340, 18), np.tile([210, 210, 30], 6))
+    ((_, found),) = orientations(split, 1)
+    assert (found.aligned, found.clear, found.agreeing, found.opposed) == (True, False, 12, 6)
+    monkeypatch.setattr("pyglim.workflows.calibrate.orientations", lambda *_: [(0, found)])
+    result = parallel.run(lambda pool: calibrate(pool, Folder.at(database.path), ["XX.SOUND"]), 1)
+    assert (result.rows, result.verdicts) == ([], {"XX.SOUND": "unclear"})
+    assert f"{found.azimuth:.0f}° or to {found.azimuth - 180:.0f}°" in result.lines()[0]
+
+
+def test_a_first_motion_that_the_later_motion_contradicts_is_not_trusted():
+    measured = polarisations(np.linspace(0, 340, 18), 180)
+    assert orientations(measured, 1)[0][1].clear
+    measured["lasting"] = -1
+    assert not orientations(measured, 1)[0][1].clear
+
+
+def test_a_dipping_interface_seen_from_one_side_is_not_taken_for_a_turn():
+    back_azimuth = np.linspace(45, 135, 100)
+    ((_, found),) = orientations(polarisations(back_azimuth, 15 * np.sin(np.radians(back_azimuth))), 1)
+    assert not found.differs(0, 1)
+    ((_, found),) = orientations(polarisations(np.linspace(0, 360, 100), 13), 1)
+    assert found.differs(0, 1)
+
+
+def test_every_row_is_listed_before_the_doubts_which_are_cut_short():
+    rows, doubts = [f"row {n}" for n in range(100)], [f"doubt {n}" for n in range(100)]
+    lines = Calibration(findings=rows, doubts=doubts).lines()
+    assert lines[:102] == [*rows, "", "doubt 0"]
+    assert "doubt 99" not in lines
+    assert any(line.startswith("85 more") for line in lines)
+
+
+def test_real_nodes_that_ring_are_left_alone_and_turned_ones_are_corrected(data, tmp_path):
+    """The turns are those that make each node's transverse RFs least."""
+    turns, ringing, folder = {"BY109": 94, "BY047": 40, "BY128": -40}, ["BY031", "BY106", "BY113"], "bayan-obo-month"
+    stream = obspy.Stream()
+    for file in sorted((data / folder / "waveforms").iterdir()):
+        stream.extend([trace for trace in obspy.read(file) if trace.stats.station in [*turns, *ringing]])
+    database = new_database(tmp_path / "as_found")
+    tables = {"events": data / folder / "events.csv", "stations": data / folder / "stations.csv"}
+    database.import_waveforms(stream, **tables)
+    found = {row["station"][3:]: row["azimuth"] for row in database.calibrate(jobs=1)["corrections"]}
+    assert found.keys() == turns.keys()
+    assert all(abs(wrap(found[code] - turn)) < 10 for code, turn in turns.items())
+
+    stream = obspy.Stream([trace for trace in stream if trace.stats.station in ringing])
+    for trace in stream.select(component="[NE]"):
+        trace.data *= -1
+    database = new_database(tmp_path / "reversed")
+    database.import_waveforms(stream, **tables)
+    azimuths = [row["azimuth"] for row in database.calibrate(jobs=1)["corrections"]]
+    np.testing.assert_allclose(azimuths, [180] * 3, atol=20)
 
 
 def test_bermuda_is_oriented_with_no_metadata_and_then_flagged(data, tmp_path):

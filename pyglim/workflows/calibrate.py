@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 VERDICTS = {
     "corrected": "the azimuths were unknown or wrong, for some or all of the time",
     "own_rows": "your rows of corrections.csv give the azimuths",
-    "unclear": "too few P waves agree, for some or all of the time",
+    "unclear": "the P waves disagree, or leave 180° open, for some or all of the time",
     "sound": "the P waves agree with the stated azimuths",
     "few": f"fewer than {FEWEST_RECORDS} clear P waves on unrotated horizontals",
     "damaged": "a raw file cannot be read; run `pyglim db verify`",
@@ -45,7 +45,8 @@ VERDICTS = {
 
 _STEEPEST_HORIZONTAL = 10.0  # degrees of dip
 _MOST_SKEW = 45.0  # horizontals that are said to be further from square are as good as unknown
-_NOTES_SHOWN = 30
+_LARGEST_SOUND_ERROR = 15.0  # degrees; with more, a turn of 45° could go unseen
+_DOUBTS_SHOWN = 15
 Span = tuple[float, float]
 
 
@@ -55,7 +56,9 @@ class Calibration:
 
     verdicts: dict[str, str] = field(default_factory=dict)  # by station
     rows: list[dict[str, Any]] = field(default_factory=list)  # of corrections.csv
-    notes: list[str] = field(default_factory=list)
+    findings: list[str] = field(default_factory=list)  # a line for each row
+    warnings: list[str] = field(default_factory=list)  # of sensors that seem wrong and got no row
+    doubts: list[str] = field(default_factory=list)  # where too few P waves agree
     ending: str = ""
 
     def as_dict(self) -> dict[str, Any]:
@@ -70,11 +73,13 @@ class Calibration:
         return {"stations": self.verdicts, "corrections": rows}
 
     def lines(self) -> list[str]:
-        """What the command prints."""
-        tally, hidden = Counter(self.verdicts.values()), len(self.notes) - _NOTES_SHOWN
+        """What the command prints: every row and warning, then the first of the doubts, then the counts."""
+        tally, doubts = Counter(self.verdicts.values()), self.doubts[:_DOUBTS_SHOWN]
+        if hidden := len(self.doubts) - len(doubts):
+            doubts.append(f"{hidden:,} more such lines are left out; --station shows those of some stations.")
+        blocks = [block for block in (self.findings, self.warnings, doubts) if block]
         return [
-            *self.notes[:_NOTES_SHOWN],
-            *[f"{hidden:,} more such lines are left out; --station shows those of some stations."] * (hidden > 0),
+            *(line for block in blocks for line in (*block, "")),
             f"Calibrated {counted(len(self.verdicts), 'station')}:",
             *(f"  {tally[name]:>10,}  {name:<10} {meaning}" for name, meaning in VERDICTS.items() if tally[name]),
             self.ending,
@@ -107,7 +112,9 @@ def calibrate(pool: Pool, folder: Folder, patterns: Sequence[str] = ("*",), *, d
         for one in sorted(found, key=lambda one: list(one.verdicts)):
             total.verdicts |= one.verdicts
             total.rows += one.rows
-            total.notes += one.notes
+            total.findings += one.findings
+            total.warnings += one.warnings
+            total.doubts += one.doubts
         path, count = folder.corrections_file, counted(len(total.rows), "row")
         measured = {name for name, verdict in total.verdicts.items() if verdict != "damaged"}
         if dry_run:
@@ -184,13 +191,19 @@ def _hand(azimuths: Table) -> int:
 
 
 def _judge(sensor: _Sensor, span: Span, stated: Table, found: Orientation, result: Calibration) -> str:
-    """The verdict on a period. Its rows and notes go into the result."""
+    """The verdict on a period. Its rows and lines go into the result."""
     own = sensor.own_rows[np.isfinite(sensor.own_rows["azimuth"]) | np.isfinite(sensor.own_rows["second_azimuth"])]
     spans = _outside(span, own, sensor.times)
     if not found.clear:
         doubted = found.records >= FEWEST_RECORDS or (found.agreeing > 2 and found.differs(stated[0], _hand(stated)))
-        if spans and doubted:
-            result.notes.append(
+        if spans and found.aligned:
+            result.warnings.append(
+                f"{_label(sensor, span)}: the first horizontal points to {found.azimuth:.0f}° or to "
+                f"{(found.azimuth + 180) % 360:.0f}°. The P waves do not settle which ({found.agreeing:,} against "
+                f"{found.opposed:,}), so nothing is corrected. Compare its RFs with its neighbours'."
+            )
+        elif spans and doubted:
+            result.doubts.append(
                 f"{_label(sensor, span)}: {found.agreeing:,} of {found.records:,} P waves agree on "
                 f"{found.azimuth:.0f}° for the first horizontal, which is too few to correct it."
             )
@@ -204,14 +217,19 @@ def _judge(sensor: _Sensor, span: Span, stated: Table, found: Orientation, resul
             & _within(sensor.times, row[["start", "end"]])
         )
         if inside.sum() >= FEWEST_RECORDS and np.isfinite(row["azimuth"]) and found.differs(row["azimuth"], hand):
-            result.notes.append(f"{_label(sensor, span)}: {says}, but your row with {row['azimuth']:g}° stands.")
-    if not spans or not found.differs(stated[0], _hand(stated)):
-        return "sound" if spans else "own_rows"
+            result.warnings.append(f"{_label(sensor, span)}: {says}, but your row with {row['azimuth']:g}° stands.")
+    if not spans:
+        return "own_rows"
+    if not found.differs(stated[0], _hand(stated)):
+        if found.error <= _LARGEST_SOUND_ERROR:
+            return "sound"
+        result.doubts.append(f"{_label(sensor, span)}: {says}, which neither confirms nor rules out {stated[0]:g}°.")
+        return "unclear"
     azimuth = round(found.azimuth, 1) % 360
     second = round((azimuth - 90) % 360, 1) if found.hand < 0 else np.nan
     cells = {"azimuth": azimuth, "second_azimuth": second, "azimuth_std": round(found.error, 1)}
     result.rows += [_row(sensor, part, found.agreeing, cells) for part in spans]
-    result.notes += [f"{_label(sensor, part)}: {says}; {_fault(stated, found)}." for part in spans]
+    result.findings += [f"{_label(sensor, part)}: {says}; {_fault(stated, found)}." for part in spans]
     return "corrected"
 
 
@@ -233,7 +251,7 @@ def _add_velocities(sensor: _Sensor, assumed: float, result: Calibration) -> Non
         cells = {"vp_km_s": round(vp_from_vs(vs), 2), "vs_km_s": round(vs, 2), "vs_std_km_s": round(error, 3)}
         for span in _outside((-np.inf, np.inf), own, sensor.times):
             result.rows.append(_row(sensor, span, len(measured), cells))
-            result.notes.append(
+            result.findings.append(
                 f"{_label(sensor, span)}: surface Vs is {vs:.2f} ± {error:.2f} km/s, not {assumed:.2f}."
             )
 
