@@ -120,9 +120,8 @@ def spoil(stream, fault):
 
 def test_each_fault_has_its_own_reason_and_spoils_no_other_record(tmp_path):
     faults = ["dead", "non_finite", "clipped", "accepted", "too_short", "gap", "low_snr", "coda", "amplitude"]
-    db = imported(
-        tmp_path, [spoil(recording(STATION, event), fault) for event, fault in zip(EVENTS, faults, strict=False)]
-    )
+    streams = [spoil(recording(STATION, event), fault) for event, fault in zip(EVENTS, faults, strict=False)]
+    db = imported(tmp_path, streams, "[recipes.P]\nquality = 'ladder'")
     outcomes = db.outcomes()
     assert list(outcomes.reason.values) == faults
     assert outcomes.snr_vertical[faults.index("low_snr")] < 10 < outcomes.snr_vertical[faults.index("accepted")]
@@ -141,8 +140,11 @@ def test_a_record_that_breaks_the_code_is_counted_and_the_rest_go_on(tmp_path, m
     assert list(db.outcomes().reason.values) == ["accepted", "error", "accepted"]
 
 
-@pytest.mark.parametrize(("quality", "outcome", "band"), [("ladder", "accepted", 0.5), ("vertical", "low_snr", 0.03)])
-def test_the_ladder_climbs_above_long_period_noise(tmp_path, quality, outcome, band):
+@pytest.mark.parametrize(
+    ("quality", "outcome", "band"),
+    [("weighted", "accepted", 0.5), ("ladder", "accepted", 0.5), ("vertical", "low_snr", 0.03)],
+)
+def test_the_band_climbs_above_long_period_noise(tmp_path, quality, outcome, band):
     stream = recording(STATION, EVENTS[0])
     for trace in stream:
         trace.data += (3000 * np.sin(2 * np.pi * 0.12 * trace.times())).astype(np.int32)

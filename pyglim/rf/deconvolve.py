@@ -18,15 +18,15 @@ from pyglim.rf.records import Axis, Traces
 _EARLY_ONSET_S = 2.0  # by which the direct arrival may precede the signal window
 
 
-def deconvolve(frame: Traces, recipe: Recipe, bands: Floats | None = None) -> tuple[dict[str, Traces], Floats]:
+def deconvolve(frame: Traces, recipe: Recipe, whitened_bands: Floats | None = None) -> tuple[dict[str, Traces], Floats]:
     """The `rf` and `transverse` traces of records in their frame, and the fit of each `rf`.
 
-    `bands` holds the corners of the filter that each record has passed.
+    With `whitened_bands`, the iterative method whitens the noise within each record's pass band.
     """
     axis = Axis.spanning(recipe.lags, frame.axis.rate)
     lags = Axis(-(axis.first + axis.count - 1), axis.count, axis.rate) if recipe.shear else axis
     method = _callers if callable(recipe.deconvolution) else METHODS[recipe.deconvolution]
-    solution = method(replace(_pose(frame, lags, recipe), bands=bands), recipe)
+    solution = method(replace(_pose(frame, lags, recipe), whitened_bands=whitened_bands), recipe)
     # Sp comes before S and with the opposite sign; reversing both makes it look like Ps.
     rfs = -solution.rfs[..., ::-1] if recipe.shear else solution.rfs
     traces = {"rf": Traces(axis, rfs[:, 0]), "transverse": Traces(axis, rfs[:, 1])}

@@ -20,29 +20,29 @@ def iterative(problem: Problem, recipe: Recipe, length: int = 0) -> Solution:
     cross-correlation, so the traces are correlated only once. They are padded against wrap-around, unless
     a `length` is given.
     """
-    source, responses, lags = problem.source, problem.responses, problem.lags
+    source, responses, lags, bands = problem.source, problem.responses, problem.lags, problem.whitened_bands
     allowed = lags.slice(_spike_window(recipe))
     first, count = lags.first + allowed.start, allowed.stop - allowed.start
     pulse_samples = _PULSE_REACH * lags.rate / recipe.gauss
     length = length or filters.fast_length(source.shape[-1] + max(count, -first, first + count) + 2 * pulse_samples)
     gain = filters.gaussian(np.fft.rfftfreq(length, 1 / lags.rate), recipe.gauss)
     below, above = filters.spectra(source, length), filters.spectra(responses, length)
-    whitening = whitening_gains(problem, below, length) if recipe.prewhiten else None
+    whitening = None if bands is None else whitening_gains(problem, bands, below, length)
     below *= gain
     above *= gain
-    recorded = below, above
+    recorded = below, above[:, :1]
     if whitening is not None:
         below, above = below * whitening, above * whitening[:, None]
     energy = _energy(above, length)
     above *= below.conj()[:, None]
     below *= below.conj()
     spikes = np.zeros((*responses.shape[:2], lags.count), np.float32)
-    fit = np.zeros(responses.shape[:2])
+    fit: Floats = np.zeros(responses.shape[:2])
     cross, auto = filters.signals(above, length), filters.signals(below, length)
     limits = recipe.max_spikes, recipe.min_improvement
     _find_spikes(cross, auto, energy.astype(float), first, count, *limits, allowed.start, spikes, fit)
     if whitening is not None:
-        fit = _fit(*recorded, spikes, lags.first, length)
+        fit[:, :1], fit[:, 1:] = _fit(*recorded, spikes[:, :1], lags.first, length), np.nan  # nothing uses the others
     reach = int(pulse_samples)
     pulse = np.exp(-((recipe.gauss * np.arange(-reach, reach + 1) / lags.rate) ** 2)).astype(np.float32)
     rfs = np.zeros((*responses.shape[:2], lags.count + 2 * reach), np.float32)

@@ -79,7 +79,7 @@ def _process_alike(
     axis = Axis.spanning(recipe.window, recipe.sampling_rate)
     zrt = filters.signals(spectra.values, spectra.axis.count)[..., spectra.axis.slice(recipe.window)]
     _fill_outside(Traces(axis, zrt), spectra.first, spectra.last, 0)
-    bands = np.column_stack([good["band_low"], good["band_high"]])
+    bands = np.column_stack([good["band_low"], good["band_high"]]) if recipe.prewhiten else None
     traces, good["fit"] = deconvolve(Traces(axis, to_frame(zrt, good, recipe)), recipe, bands)
 
     # An arrival under a taper is too small, so those lags count as missing.

@@ -15,7 +15,7 @@ class Problem:
     responses: Floats  # (record, component, sample): the one in the ray's plane, then the transverse
     noise: Floats  # (record, 2, sample): the source's and the first response's, before the onset
     lags: Axis  # by which the responses trail the source; an S wave's conversions have negative ones
-    bands: Floats | None = None  # (record, 2): the corners in Hz of the filter that the traces have passed
+    whitened_bands: Floats | None = None  # (record, 2): the corners in Hz between which noise is to be made white
 
 
 @dataclass(frozen=True, eq=False)

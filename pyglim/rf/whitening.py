@@ -17,8 +17,8 @@ _DYNAMIC_RANGE = 1e-6  # of power: below it lie the rounding errors of single pr
 _TAPERED_SHARE = 0.15  # of the noise window, at each end
 
 
-def whitening_gains(problem: Problem, source: Complexes, length: int) -> Floats:
-    """The gains, as (record, frequency), given the source's spectra from a transform of this length."""
+def whitening_gains(problem: Problem, bands: Floats, source: Complexes, length: int) -> Floats:
+    """The gains, as (record, frequency). `source` holds spectra from a transform of this length."""
     step = max(round(_BIN_HZ * length / problem.axis.rate), 1)
     frequency = np.fft.rfftfreq(length, 1 / problem.axis.rate)
     centres = frequency[: len(frequency) // step * step].reshape(-1, step).mean(axis=1)
@@ -29,9 +29,8 @@ def whitening_gains(problem: Problem, source: Complexes, length: int) -> Floats:
     signal_share = np.maximum(1 - source_noise / (power + floor), _LEAST_SIGNAL)
     gains = np.sqrt(signal_share / (response_noise + _SCATTERED * power + floor))
     gains = _interpolated(gains / gains.max(axis=1, keepdims=True), centres, frequency)
-    if problem.bands is not None:  # or the whitening would undo the band
-        for band in np.unique(problem.bands, axis=0):
-            gains[(problem.bands == band).all(axis=1)] *= filters.butterworth(frequency, *band, problem.axis.rate)
+    for low, high in set(map(tuple, bands.tolist())):  # or the whitening would undo the band
+        gains[(bands == (low, high)).all(axis=1)] *= filters.butterworth(frequency, low, high, problem.axis.rate)
     return gains
 
 

@@ -109,8 +109,9 @@ class Folder:
             if own.ladder:
                 ladders[name] = name
             elif own == History():
-                former = (other for other in self.recipes() if other != RAW and other not in names)
-                ladders |= {name: other for other in former if self.history(other).is_of(recipe)}
+                for former in sorted(set(self.recipes()) - {RAW, *names}):
+                    if self.history(former).is_of(recipe):
+                        ladders[name] = former
         return ladders
 
     def index(self) -> Index:
