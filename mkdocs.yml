@@ -13,6 +13,7 @@ nav:
   - Using it:
       - own-data.md
       - downloading.md
+      - quality.md
       - calibration.md
       - crust.md
       - ccp.md
