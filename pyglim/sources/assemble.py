@@ -18,7 +18,7 @@ from pyglim.rf.channels import Channels
 from pyglim.rf.cut import Piece, UnusableError, component_sets, cut_record
 from pyglim.rf.plan import place, predict, site_at
 from pyglim.rf.records import OUTCOME, SITE, Records
-from pyglim.sources.timing import arrival
+from pyglim.sources.timing import Arrival, arrival
 from pyglim.text import counted
 
 READ_MARGIN_S = 10.0
@@ -63,6 +63,7 @@ class Window(NamedTuple):
     phase: str
     event: int
     back_azimuth: float
+    magnitude: float
 
 
 @dataclass
@@ -79,7 +80,7 @@ class Assembly:
     used: set[str] = field(default_factory=set)
     unreadable: dict[str, str] = field(default_factory=dict)
     doubts: Counter[str] = field(default_factory=Counter)  # records by key of _DOUBTS
-    delays: list[float] = field(default_factory=list)  # of the P waves after their onsets; NaN if unclear
+    arrivals: list[Arrival] = field(default_factory=list)  # of the P records that can show one
     _held: set[int] = field(default_factory=set)  # the events whose onsets were found
 
     def records(self) -> Iterator[Records]:
@@ -98,6 +99,12 @@ class Assembly:
         idle = {e.event for e in self.entries if e.event is not None and e.trace.file not in self.used}
         pairs = pairs[np.isin(pairs["event"], list(idle - self._held))]
         yield from self._cut([window for spare in spares for window in windows_of(pairs, spare, in_range=False)])
+        self._note_missed_waves(pairs[~np.isin(pairs["event"], list(self._held))])
+
+    def _note_missed_waves(self, pairs: Table) -> None:
+        """An event cut that holds no onset shows no P wave either. With wrong coordinates, most cuts hold none."""
+        if self.arrivals:
+            self.arrivals += [Arrival(0, math.nan, magnitude) for magnitude in pairs["magnitude"].tolist()]
 
     def _cut(self, windows: list[Window]) -> Iterator[Records]:
         if not windows:
@@ -162,8 +169,9 @@ class Assembly:
     def _timed(self, record: Records, window: Window) -> Records:
         if window.phase == "P":
             row = record.table[0]
-            seconds = arrival(record.data[0, 0, : row["samples"][0]], row["sampling_rate"])
-            self.delays.append(row["start"][0] + seconds - window.onset)
+            vertical, onset = record.data[0, 0, : row["samples"][0]], window.onset - row["start"][0]
+            if found := arrival(vertical, row["sampling_rate"], onset, window.magnitude):
+                self.arrivals.append(found)
         return record
 
     def _nearest_site(self, times: Table) -> Table:
@@ -219,8 +227,8 @@ def windows_of(pairs: Table, recipe: Recipe, *, in_range: bool) -> list[Window]:
     wanted = np.isfinite(pairs["onset"])
     if in_range:
         wanted &= (recipe.min_distance <= pairs["distance"]) & (pairs["distance"] <= recipe.max_distance)
-    rows = pairs[["onset", "event", "back_azimuth"]][wanted].tolist()
-    return [Window(onset, recipe.phase, key, back_azimuth) for onset, key, back_azimuth in rows]
+    rows = pairs[["onset", "event", "back_azimuth", "magnitude"]][wanted].tolist()
+    return [Window(onset, recipe.phase, *others) for onset, *others in rows]
 
 
 def notes(of_traces: Counter[str], of_records: Counter[str]) -> list[str]:

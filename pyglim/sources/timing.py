@@ -2,31 +2,91 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from pyglim.arrays import Floats
+from pyglim.rf import filters
 
-_BLOCK_S, _QUIET_BLOCKS = 5.0, 3
-_JUMP = 20.0  # in energy, over that of the blocks before
-_ON_TIME_S = 15.0  # allows for a block's length, the model's error and an emergent source
-_FEWEST = 3  # fewer may be glitches or other earthquakes
+_BAND_HZ = (0.5, 2.0)  # above the microseisms, and below most local noise
+_BLOCK_S, _BLOCKS_BEFORE, _BLOCKS_AFTER = 2.5, 6, 3
+_ON_TIME_S = (-10.0, 12.5)  # allows for a block's length, the model's error and an emergent source
+_RISE = 4.0  # in energy, that shows a P wave where one is expected
+_JUMP = 20.0  # and that shows an arrival anywhere else
+_SAME_DELAY_S = 7.5
+_FEWEST = 3  # fewer jumps may be glitches or other earthquakes
+
+# How often a record rises at its onset. Real noise does so in about one of ten. At real nodes and broadband stations,
+# P waves do so in 58% of records from M5, 80% from M5.5, and 50 to 97% from M6; the shares here allow for poor sites.
+_BY_CHANCE = 0.1
+_MAGNITUDES, _BY_P_WAVE = (5.0, 5.5, 6.0), np.array([_BY_CHANCE, 0.25, 0.4, 0.6])
+_USUAL_MAGNITUDE = 5.5  # of an event that has none
+_JUMP_ODDS = 1.3  # a jump elsewhere tells only a little more than silence, since local noise makes many
+_ODDS = 50.0  # for noise against P waves, before the user is told: five records from M6 or above that show nothing
 
 
-def arrival(samples: Floats, sampling_rate: float) -> float:
-    """Seconds from the start of a trace to its first clear jump in energy, within a block; NaN if it has none."""
-    size = max(1, round(_BLOCK_S * sampling_rate))
-    steps = np.diff(np.nan_to_num(samples).astype(float))  # this weakens the microseisms
-    energy = np.square(steps[: len(steps) // size * size]).reshape(-1, size).mean(axis=1)
-    if len(energy) <= _QUIET_BLOCKS:
-        return math.nan
-    before = sliding_window_view(energy[:-1], _QUIET_BLOCKS).mean(axis=1)
-    jumps = np.flatnonzero(energy[_QUIET_BLOCKS:] > _JUMP * before)
-    return (jumps[0] + _QUIET_BLOCKS + 0.5) * size / sampling_rate if len(jumps) else math.nan
+class Arrival(NamedTuple):
+    """What the vertical trace of one P record shows."""
+
+    rise: float  # in energy, at the predicted onset
+    jump_delay: float  # seconds from the onset to a far larger jump; NaN if there is none
+    magnitude: float
 
 
-def are_mistimed(delays: Sequence[float]) -> bool:
-    """Whether most clear arrivals, given in seconds after their predicted onsets, are far from those."""
-    off = np.abs(delays)
-    return bool((off > _ON_TIME_S).sum() >= max(_FEWEST, (off <= _ON_TIME_S).sum() + 1))
+def arrival(samples: Floats, sampling_rate: float, onset: float, magnitude: float) -> Arrival | None:
+    """Whether a trace's energy rises at its onset, in seconds from its start, or jumps far more at another time.
+
+    None if it cannot tell: the trace is constant, or too short.
+    """
+    times, rises = _rises(samples, sampling_rate)
+    near = (_ON_TIME_S[0] <= times - onset) & (times - onset <= _ON_TIME_S[1])
+    if not rises.any():
+        return None
+    at_onset = float(rises[near].max(initial=0))
+    if rises.max() > max(_JUMP, _RISE * at_onset):
+        return Arrival(at_onset, float(times[rises.argmax()] - onset), magnitude)
+    return Arrival(at_onset, math.nan, magnitude) if near.any() else None
+
+
+def are_mistimed(arrivals: Sequence[Arrival]) -> bool:
+    """Whether a station's waves mostly come at other times, or it has only noise where they should have been seen."""
+    rises, delays, magnitudes = np.array(arrivals, float).reshape(-1, 3).T
+    return _come_at_other_times(rises, delays) or _seldom_on_time(rises, delays, magnitudes)
+
+
+def _come_at_other_times(rises: Floats, delays: Floats) -> bool:
+    """Local noise jumps too. So the jumps must outnumber the waves on time, or share one delay, as a clock's do."""
+    jumps, unrivalled = np.sort(delays[np.isfinite(delays)]), rises[np.isnan(delays)]
+    together = (np.searchsorted(jumps, jumps + _SAME_DELAY_S, "right") - np.arange(len(jumps))).max(initial=0)
+    scattered = len(jumps) >= _FEWEST and len(jumps) > (unrivalled > _RISE).sum()
+    return bool(scattered or together >= _FEWEST * max(1, (unrivalled > _JUMP).sum()))
+
+
+def _seldom_on_time(rises: Floats, delays: Floats, magnitudes: Floats) -> bool:
+    """Small earthquakes often show nothing at a sound station, so it takes many more of them."""
+    expected = _BY_P_WAVE[np.digitize(np.nan_to_num(magnitudes, nan=_USUAL_MAGNITUDE), _MAGNITUDES)]
+    jumps = np.isfinite(delays)
+    odds = np.where((rises > _RISE) & ~jumps, _BY_CHANCE / expected, (1 - _BY_CHANCE) / (1 - expected))
+    odds[jumps] *= _JUMP_ODDS
+    return bool(np.log(odds).sum() > math.log(_ODDS))
+
+
+def _rises(samples: Floats, sampling_rate: float) -> tuple[Floats, Floats]:
+    """Times from the start of a trace, and at each the energy of the next blocks over that of the blocks before."""
+    size, span = max(1, round(_BLOCK_S * sampling_rate)), _BLOCKS_BEFORE + _BLOCKS_AFTER
+    if len(samples) < span * size:
+        return np.zeros(0), np.zeros(0)
+    # Steps have no offset, which would ring at the ends. With them, the filter is of second order at each corner.
+    steps = np.diff(np.nan_to_num(samples).astype(float), prepend=np.nan_to_num(samples[0]))
+    length = filters.fast_length(len(steps) + size)
+    frequency = np.fft.rfftfreq(length, 1 / sampling_rate)
+    low, high = (1j * frequency / corner for corner in _BAND_HZ)
+    causal_gain = low / (1 + math.sqrt(2) * low + low**2) / (1 + math.sqrt(2) * high + high**2)
+    motion = np.fft.irfft(np.fft.rfft(steps, length) * causal_gain, length)
+    energy = np.square(motion[: len(steps) // size * size]).reshape(-1, size).mean(axis=1)
+    windows = sliding_window_view(energy, span)
+    before, after = windows[:, :_BLOCKS_BEFORE].mean(axis=1), windows[:, _BLOCKS_BEFORE:].mean(axis=1)
+    times = (np.arange(len(windows)) + _BLOCKS_BEFORE) * size / sampling_rate
+    return times, after / np.maximum(before, np.finfo(float).tiny + 1e-12 * after)

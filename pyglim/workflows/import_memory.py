@@ -12,6 +12,7 @@ from pyglim.sources.given import Given
 from pyglim.sources.identify import NO_NETWORK, StationFinder
 from pyglim.sources.local import entries_of
 from pyglim.sources.memory import Held, Requests
+from pyglim.sources.timing import are_mistimed
 from pyglim.store.folder import Folder
 from pyglim.text import counted
 from pyglim.workflows.account import Account
@@ -21,7 +22,6 @@ from pyglim.workflows.import_raw import (
     find_events,
     import_station,
     put_catalogue,
-    seems_mistimed,
     stored_positions,
 )
 from pyglim.workflows.station import StationWork
@@ -75,7 +75,8 @@ def _from_function(writer: Writer, function: Callable[..., Any], given: Given) -
         writer.account.add(account)
         for cause, count in requests.failures.items():
             writer.account.unfinished.append(f"{name}: for {counted(count, 'window')}, the function {cause}.")
-        use.add(Use(doubts=requests.assembly.doubts, mistimed=[name] * seems_mistimed(requests.assembly, account)))
+        mistimed = [name] if are_mistimed(requests.assembly.arrivals) else []
+        use.add(Use(doubts=requests.assembly.doubts, mistimed=mistimed))
     writer.account.notes += [*notes(Counter(), use.doubts), *station_notes(use, {})]
     if not writer.account.stored and all(name.startswith(NO_NETWORK) for name in given.epochs):
         writer.account.notes.append(

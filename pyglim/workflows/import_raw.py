@@ -14,7 +14,6 @@ from pyglim.errors import InputError
 from pyglim.formats.paths import walk
 from pyglim.formats.waveforms import Reader, forget_files
 from pyglim.parallel import Pool
-from pyglim.rf.reasons import ACCEPTED
 from pyglim.rf.records import EVENT, Records, record_keys
 from pyglim.sources.assemble import LACKS, Assembly, Entry, Read, notes
 from pyglim.sources.given import Given
@@ -33,7 +32,6 @@ from pyglim.workflows.tasks import StationTask, Writer
 from pyglim.workflows.waiting import OPEN_ENDED, UNCLAIMED, remember, waiting
 
 _FILES_PER_TASK = 200
-_TELLING_RECORDS = 5  # fewer may all be weak by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,15 +170,8 @@ def import_station(
     lacks = {entry.trace.file: OPEN_ENDED for entry in entries if entry.event is None} | assembly.unused()
     unplaced = [task.station] * bool({"stations", "both"} & set(lacks.values()))
     change, account = work.finish()
-    mistimed = [task.station] * seems_mistimed(assembly, account)
+    mistimed = [task.station] if are_mistimed(assembly.arrivals) else []
     return change, account, Use(assembly.used, lacks, assembly.doubts, unplaced, mistimed)
-
-
-def seems_mistimed(assembly: Assembly, account: Account) -> bool:
-    """Whether a station's waves come at other times, or it has only noise at its onsets, as when those are far off."""
-    outcomes = account.as_dict()["outcomes"]
-    silent = ACCEPTED not in outcomes and bool(outcomes.get("low_snr", 0) >= _TELLING_RECORDS)
-    return silent or are_mistimed(assembly.delays)
 
 
 def _not_stored(work: StationWork, records: Iterable[Records]) -> Iterator[Records]:

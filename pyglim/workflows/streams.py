@@ -90,7 +90,7 @@ def compute_rfs(stream: Any, stations: Any = None, events: Any = None, **recipe_
             good = outcomes["reason"] == ACCEPTED.encode()
             kept += [RFs(name, recipe.phase, outcomes[good], traces)] * bool(good.any())
             rejected.append(RFs(name, recipe.phase, outcomes[~good], {}))
-        mistimed += [name] * are_mistimed(assembly.delays)
+        mistimed += [name] * are_mistimed(assembly.arrivals)
     skipped = (f"{trace}: {cause}." for trace, cause in (listing.skipped | given.skipped).items())
     for line in [*skipped, *notes(listing.doubts, doubts), *moved_notes(station_finder), *timing_notes(mistimed)]:
         log.warning("%s", line.removeprefix("Note: "))
