@@ -27,7 +27,7 @@ def arrivals(starts, magnitude, growth=0.5):
         ([0, 2, -3, 1, 0], 6.5, False),
         ([30, 31, 29], 5.2, True),  # a wrong clock
         ([-45, 25, 70, 95], 5.2, True),  # a wrong position
-        ([0, 1, 2, -1, 0, -35, 33, 52, 68, 93, 102, -22, np.nan, np.nan], 5.2, False),  # traffic
+        ([0] * 9 + [-27, 32, 43, 73, 83] + [np.nan] * 5, 5.2, False),  # the noisiest real node
         ([np.nan] * 6, 6.5, True),  # a wrong time zone
         ([np.nan] * 12, 5.1, False),
         ([np.nan] * 40, 5.1, True),
