@@ -94,11 +94,13 @@ def figures(database, volume):
 
     rfs = database.receiver_functions(STATION)
     yield "rfs", pyglim.plot_rfs(rfs)
+    yield "rfs_by_weight", pyglim.plot_rfs(database.receiver_functions(NOISY_STATION), "weight")
     yield "hk", pyglim.plot_hk(pyglim.hk_stack(rfs, vp=6.1), rfs)
     yield "harmonics", pyglim.plot_harmonics(pyglim.harmonics(with_anisotropy(rfs)))
     yield "events", pyglim.plot_events(database.outcomes(NOISY_STATION))
     yield "record", pyglim.plot_record(database, STATION)
     yield "rejected_record", pyglim.plot_record(database, NOISY_STATION, reason="low_snr")
+    yield "quality", pyglim.plot_quality(database)
 
     everything = database.receiver_functions()
     profile = pyglim.profile(everything, LINE, depth=35, width=45, step=12)

@@ -28,6 +28,7 @@ _MODULES = {
     "plot_picks": "plot",
     "plot_piercing_points": "plot",
     "plot_profile": "plot",
+    "plot_quality": "plot",
     "plot_record": "plot",
     "plot_rfs": "plot",
     "plot_section": "plot",

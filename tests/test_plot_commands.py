@@ -2,12 +2,13 @@
 
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
 import pytest
-from drawn import part, texts
+from drawn import panel, part, texts, wiggles
 from PIL import Image
 from support import cli, database_of, launch, made_rfs, pulses
 from typer.testing import CliRunner
@@ -71,6 +72,9 @@ def plot(folder, monkeypatch):
         ("hk --station *.TWO --select distance=30..70", "XA.TWO_hk", "Vp 6.3 km/s"),
         ("harmonics --station XA.ONE", "XA.ONE_harmonics", "cos 2φ"),
         ("record --station XB.THREE --event 2020-01-05", "XB.THREE_record", "XB.THREE: 2020-01-05T"),
+        ("quality", "quality", "3 stations: recipe P kept 48 of 48 records"),
+        ("quality --station *.TWO --equal-weights", "XA.TWO_quality", "Stacks with equal weights"),
+        ("rfs --station XA.ONE --sort time", "XA.ONE_rfs", "2020-01-01"),
         ("events", "events", "3 stations: 16 of 16 events accepted"),
         (f"piercing-points --depth 35 {LINE}", "piercing_points", "48 rays at 35 km"),
         (f"profile --depth 35 {LINE} --via 45 10.1 --width 90", "profile", "48 RFs"),
@@ -82,6 +86,24 @@ def test_each_command_draws_its_figure(plot, folder, words, file, shown):
     with Image.open(folder / "database" / "results" / f"{file}.png") as picture:
         assert picture.size == pytest.approx(40 * drawn.figure.get_size_inches(), abs=1)
         assert np.asarray(picture.convert("L")).std() > 10
+
+
+def test_equal_weights_reach_the_stacks(plot, tmp_path):
+    """Every other RF has twice the pulse and a third of the weight: the mean is 0.125, or 0.15 with equal weights."""
+    heights = np.tile([[0.1], [0.2]], (12, 1))
+    rfs = made_rfs("XX.A", 45, 10, pulses([[4.0]] * 24, heights), 6.4, np.arange(24) // 2 * 30.0)
+    rfs.table["weight"] = np.tile([0.9, 0.3], 12)
+    rfs.traces["transverse"] = replace(rfs.traces["rf"], data=0 * rfs.traces["rf"].data)
+    database_of(tmp_path / "db", [rfs])
+    for option, mean in (("", 0.125), ("--equal-weights", 0.15)):
+        words = f"--db {tmp_path}/db {option}"
+        assert wiggles(panel(plot(f"rfs {words}")[0], "rf stack"))[0, :, 1].max() == pytest.approx(mean, rel=0.01)
+        ax = plot(f"harmonics {words}")[0].axes[0]
+        per_row = float(ax.get_ylabel().split("amplitude ")[1].split()[0])
+        assert wiggles(ax)[0, :, 1].max() * per_row == pytest.approx(mean, rel=0.01)
+        ax = plot(f"profile {words} --depth 35 --from 45 9 --to 45 11 --width 90 --step 500")[0]
+        per_box, across = float(ax.get_xlabel().split("amplitude ")[1].split()[0]), wiggles(ax)[0, :, 0]
+        assert np.ptp(across) / (2 * across[0]) * per_box == pytest.approx(mean, rel=0.01)
 
 
 def test_each_recipe_has_its_own_default_names(array):
@@ -128,6 +150,8 @@ def test_pdf_and_svg_are_vector_files_that_repeat_exactly(plot, folder):
         ("harmonics --station XA.ONE --select back_azimuth=0..100", "too few or too alike"),
         ("piercing-points --depth 35 --from 45 10", "both --from and --to"),
         ("profile --depth 35 --from 10 45 --to 11 45", "No ray pierces"),
+        ("quality --station XA.ONF", "'XA.ONE'"),
+        ("quality --recipe S", "no recipe 'S'"),
         ("events --db nowhere", "no database"),
     ],
 )

@@ -81,6 +81,36 @@ def test_many_rfs_become_means_and_missing_parts_are_left_out():
     assert peaks / peaks[0] == pytest.approx(np.arange(2, 250, 5) / 2, rel=1e-3)
 
 
+@pytest.mark.parametrize(("sort", "column"), [("time", "event_time"), ("weight", "weight")])
+def test_rows_sort_by_time_and_by_weight(rfs, sort, column):
+    shuffled = rfs.isel(record=np.random.default_rng(0).permutation(rfs.sizes["record"]))
+    figure, expected = pyglim.plot_rfs(shuffled, sort), rfs.sortby(column)
+    assert (part(panel(figure, sort), sort).get_xdata() == expected[column].values).all()
+    assert part(panel(figure, "distance"), "distance").get_xdata() == pytest.approx(expected.distance.values)
+
+
+def test_rfs_with_no_times_or_weights_say_so_or_do_without(rfs):
+    bare = rfs.drop_vars(["event_time", "onset", "weight"])
+    assert "Weight" not in texts(pyglim.plot_rfs(bare))
+    with pytest.raises(pyglim.InputError, match="no event times"):
+        pyglim.plot_rfs(bare, "time")
+
+
+def test_light_rfs_neither_set_the_scale_nor_spoil_the_means():
+    data = pulses([[4.0]] * 40, 0.12)
+    light = np.arange(40) % 4 > 0
+    data[light] += np.random.default_rng(0).normal(0, 1, data[light].shape).astype(np.float32)
+    rfs = to_dataset([made_rfs("XX.A", 0, 0, data, 6.4, np.arange(40.0))])
+    rfs = rfs.assign_coords(weight=("record", np.where(light, 1e-4, 1)))
+    ax = panel(pyglim.plot_rfs(rfs), "rf")
+    assert "amplitude 0.1 per row" in ax.get_ylabel()
+    opacity = part(ax, "positive").get_facecolor()[:, 3]
+    assert opacity[light].max() < opacity[~light].min() / 4
+    ax = panel(pyglim.plot_rfs(rfs, max_rows=10), "rf")
+    assert "Weighted means of 4 RFs" in ax.get_ylabel()
+    assert wiggles(ax)[..., 1].max(axis=1) - np.arange(1, 11) == pytest.approx(np.full(10, 1.2), rel=0.02)
+
+
 def test_hk_shows_the_maximum_its_ellipse_and_the_predicted_phases(rfs):
     result = pyglim.hk_stack(rfs)
     ax = pyglim.plot_hk(result, rfs)

@@ -3,6 +3,7 @@
 from pyglim.plot.events import plot_events
 from pyglim.plot.hk import plot_hk
 from pyglim.plot.profile import plot_piercing_points, plot_profile
+from pyglim.plot.quality import plot_quality
 from pyglim.plot.record import plot_record
 from pyglim.plot.rfs import plot_harmonics, plot_rfs
 from pyglim.plot.section import plot_section
@@ -18,6 +19,7 @@ __all__ = [
     "plot_picks",
     "plot_piercing_points",
     "plot_profile",
+    "plot_quality",
     "plot_record",
     "plot_rfs",
     "plot_section",

@@ -12,10 +12,12 @@ from pyglim.errors import InputError
 from pyglim.plot.colours import BLUE, RED
 from pyglim.stack.arguments import check_range
 
-_DIRECT_PULSE_S = 2.0
+DIRECT_PULSE_S = 2.0
 
 
-def draw_wiggles(ax: Any, times: Floats, traces: Floats, offsets: Any, *, upright: bool = False) -> None:
+def draw_wiggles(
+    ax: Any, times: Floats, traces: Floats, offsets: Any, *, upright: bool = False, opacity: Floats | float = 1.0
+) -> None:
     """Traces about their offsets, red where positive and blue where negative. Upright ones run down the page."""
     order = slice(None, None, -1 if upright else 1)
     lines, fills = [], {RED: [], BLUE: []}  # type: ignore[var-annotated]
@@ -25,9 +27,14 @@ def draw_wiggles(ax: Any, times: Floats, traces: Floats, offsets: Any, *, uprigh
         fills[RED].append(np.column_stack([x, offset + y.clip(min=0)])[:, order])
         fills[BLUE].append(np.column_stack([x, offset + y.clip(max=0)])[:, order])
     for (colour, shapes), gid in zip(fills.items(), ("positive", "negative"), strict=True):
-        ax.add_collection(PolyCollection(shapes, facecolors=colour, edgecolors="none", alpha=0.85, gid=gid))
+        ax.add_collection(PolyCollection(shapes, facecolors=colour, edgecolors="none", alpha=0.85 * opacity, gid=gid))
     width = 0.7 if len(lines) < 15 else 0.35
-    ax.add_collection(LineCollection(lines, colors="0.1", linewidths=width, gid="traces"))
+    ax.add_collection(LineCollection(lines, colors="0.1", linewidths=width, alpha=opacity, gid="traces"))
+
+
+def draw_band(ax: Any, times: Floats, low: Floats, high: Floats) -> None:
+    """A grey band of uncertainty, under the wiggles."""
+    ax.fill_between(times, low, high, color="0.7", linewidth=0, zorder=0.5, gid="band")
 
 
 def _with_crossings(x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -38,14 +45,25 @@ def _with_crossings(x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return np.insert(x, places, np.concatenate([x[:1], crossings, x[-1:]])), np.insert(y, places, 0)
 
 
-def row_height(times: Floats, traces: Floats, rows: float) -> float:
-    """The amplitude between rows at which conversions show, while the direct pulse stays on the page."""
+def row_height(times: Floats, traces: Floats, rows: float, weights: Floats | None = None) -> float:
+    """The amplitude between rows at which conversions show, while the direct pulse stays on the page.
+
+    It suits the typical trace by weight, so that many noisy ones do not flatten the good ones.
+    """
     size = np.abs(np.nan_to_num(traces))
-    size = size[size.any(axis=1)]
-    if not len(size):
+    if not (drawn := size.any(axis=1)).any():
         return 1.0
-    late = size[:, times > _DIRECT_PULSE_S].max(axis=1, initial=0)
-    return float(f"{max(np.median(late) / 1.2, np.median(size.max(axis=1)) / max(rows / 8, 1.5)):.1g}")
+    size, weights = size[drawn], np.ones(drawn.sum()) if weights is None else weights[drawn]
+    late = size[:, times > DIRECT_PULSE_S].max(axis=1, initial=0)
+    conversion, peak = weighted_median(late, weights), weighted_median(size.max(axis=1), weights)
+    return float(f"{max(conversion / 1.2, peak / max(rows / 8, 1.5)):.1g}")
+
+
+def weighted_median(values: Floats, weights: Floats) -> float:
+    """The value with half of the weight on either side. With equal weights it is the usual median."""
+    order = np.argsort(values)
+    below = np.cumsum(weights[order]) - weights[order] / 2
+    return float(np.interp(weights.sum() / 2, below, values[order]))
 
 
 def span_rows(ax: Any, offsets: Floats, traces: Floats, step: float) -> None:

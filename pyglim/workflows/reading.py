@@ -54,7 +54,6 @@ class Query:
 
     def stations(self) -> list["StationReader"]:
         """A reader for each matching station that has RFs, by name. An empty result is an error that says why."""
-        settings = self.folder.settings()
         with self.folder.index() as index:
             exclusions = read_exclusions(self.folder.exclusions_file, index.stations())
             rf_sets, names = index.rf_sets(self.recipe), index.stations(self.patterns)
@@ -67,17 +66,21 @@ class Query:
             if not readers:
                 raise InputError(self.why_empty(index, names))
             report_excluded(self.folder, index, self.recipe, names)
-            corrections = read_corrections(self.folder.corrections_file)
-            stale = stale_stations(index, settings, corrections, {self.recipe} & settings.recipes.keys())
+            self.warn_if_stale(index, names)
+        if len(phases := sorted({reader.summary.phase for reader in readers})) > 1:
+            raise InputError(f"Recipe {self.recipe} holds both {' and '.join(phases)} RFs. Finish `pyglim db update`.")
+        return readers
+
+    def warn_if_stale(self, index: Index, names: list[str]) -> None:
+        """Warn of those of these stations whose RFs an update would redo."""
+        settings, corrections = self.folder.settings(), read_corrections(self.folder.corrections_file)
+        stale = stale_stations(index, settings, corrections, {self.recipe} & settings.recipes.keys())
         if behind := set(stale) & set(names):
             log.warning(
                 "The receiver functions of %s are older than the settings or corrections. "
                 "Redo them with `pyglim db update --offline`.",
                 counted(len(behind), "station"),
             )
-        if len(phases := sorted({reader.summary.phase for reader in readers})) > 1:
-            raise InputError(f"Recipe {self.recipe} holds both {' and '.join(phases)} RFs. Finish `pyglim db update`.")
-        return readers
 
     def read(self, names: Sequence[str] = ("rf",)) -> list[RFs]:
         """The selected RFs of each station that has some, all in memory."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pyglim.cli.common import Db, Pair, RecipeName, Select, Stations, option, output_option, query_of, say
+from pyglim.cli.common import Db, EqualWeights, Pair, RecipeName, Select, Stations, option, output_option, query_of, say
 from pyglim.cli.plot.common import Depth, Dpi, Via, WithPoints, waypoints, write
 from pyglim.errors import InputError
 
@@ -28,6 +28,8 @@ Step = Annotated[float | None, option("Of the boxes, along the line. By default 
 class Sort(StrEnum):
     back_azimuth = "back_azimuth"
     distance = "distance"
+    time = "time"
+    weight = "weight"
 
 
 def _path(query: "Query", figure: str, output: Path | None) -> Path:
@@ -58,9 +60,11 @@ def rfs(
     db: Db = None,
     recipe: RecipeName = "P",
     select: Select = None,
+    equal_weights: EqualWeights = False,
 ) -> None:
     """Draw a station's radial and transverse RFs as filled wiggles, under their stack."""
-    query, look = query_of(db, recipe, station, select), {"window": window, "gain": gain, "max_rows": max_rows}
+    query = query_of(db, recipe, station, select, equal_weights)
+    look = {"window": window, "gain": gain, "max_rows": max_rows}
     write(_station_path(query, "rfs", output), dpi, lambda plot: plot.plot_rfs(_rfs(query), sort.value, **look))
 
 
@@ -75,9 +79,10 @@ def hk(
     db: Db = None,
     recipe: RecipeName = "P",
     select: Select = None,
+    equal_weights: EqualWeights = False,
 ) -> None:
     """Draw a station's H-κ surface as `pyglim hk` found it, and the predicted phases on its RFs."""
-    query = query_of(db, recipe, station, select)
+    query = query_of(db, recipe, station, select, equal_weights)
 
     def draw(plot: Any) -> Any:
         from pyglim.stack.hk import hk_stack
@@ -107,11 +112,12 @@ def harmonics(
     db: Db = None,
     recipe: RecipeName = "P",
     select: Select = None,
+    equal_weights: EqualWeights = False,
 ) -> None:
     """Draw the back-azimuth harmonics of a station's RFs, which show dip and anisotropy."""
     from pyglim.workflows import analysis
 
-    query = query_of(db, recipe, station, select)
+    query = query_of(db, recipe, station, select, equal_weights)
     path = _station_path(query, "harmonics", output)
     write(path, dpi, lambda plot: plot.plot_harmonics(analysis.harmonics(_rfs(query)), window=window))
 
@@ -134,6 +140,29 @@ def record(
     database, name = Database(query.folder.root), one_name(query.folder, query.patterns)
     path = _station_path(query, "record", output)
     write(path, dpi, lambda plot: plot.plot_record(database, name, event, recipe=recipe, reason=reason))
+
+
+@commands.command()
+def quality(
+    station: Stations = None,
+    window: Window = None,
+    output: Annotated[
+        Path | None, output_option("results/quality.png in the database, or NET.STA_quality.png for one --station")
+    ] = None,
+    dpi: Dpi = 300,
+    db: Db = None,
+    recipe: RecipeName = "P",
+    equal_weights: EqualWeights = False,
+) -> None:
+    """Stack what was kept and each reason for rejection, with the weights, to show what the checks cost."""
+    from pyglim.workflows.database import Database
+
+    query = query_of(db, recipe, station, None)
+    database = Database(query.folder.root)
+    names = database.stations(query.patterns)
+    path = _path(query, f"{names[0]}_quality" if station and len(names) == 1 else "quality", output)
+    options = {"recipe": recipe, "equal_weights": equal_weights, "window": window}
+    write(path, dpi, lambda plot: plot.plot_quality(database, query.patterns, **options))
 
 
 @commands.command()
@@ -200,11 +229,12 @@ def profile(
     recipe: RecipeName = "P",
     station: Stations = None,
     select: Select = None,
+    equal_weights: EqualWeights = False,
 ) -> None:
     """Stack RFs in time, in boxes along a line, and draw them under their fold."""
     from pyglim.workflows.figure_data import pierced, profile_of
 
-    query = query_of(db, recipe, station, select)
+    query = query_of(db, recipe, station, select, equal_weights)
 
     def draw(plot: Any) -> Any:
         stacks = profile_of(query, pierced(query, depth, model), waypoints(start, via, end), width, step, model)
