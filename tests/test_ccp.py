@@ -29,14 +29,14 @@ def noise_database(path, places, phase="P"):
         data, (slowness, back_azimuth) = np.random.default_rng(i).normal(size=(12, 1101)), rays(i, 12)
         data[::4, 250:] = np.nan
         slowness = slowness + 4 * (phase == "S")
-        stations.append(
-            made_rfs(f"XX.S{i}", latitude, longitude, data, slowness, back_azimuth, phase, station_elevation=elevation)
-        )
+        columns = {"station_elevation": elevation, "weight": np.random.default_rng(i).uniform(0.2, 1, 12)}
+        stations.append(made_rfs(f"XX.S{i}", latitude, longitude, data, slowness, back_azimuth, phase, **columns))
     return database_of(path, stations)
 
 
 BRUTE_FORCE = {
     "plain": ([(45, 10, 1500), (45.4, 10.3, -3200)], "P", {}),
+    "equal weights": ([(45, 10, 0), (45.4, 10.3, 0)], "P", {"equal_weights": True}),
     "dateline": ([(-17, 179.9, 0), (-17.2, -179.8, 0)], "P", {"taper": True}),
     "pole": ([(90, 0, 2800), (89.6, 100, 0)], "P", {"fresnel": 8.0}),
     "S": ([(0, 0, 0), (0.5, 0, 0)], "S", {"fresnel": 8.0, "taper": True}),
@@ -54,12 +54,15 @@ def test_the_kernel_equals_a_loop_over_piercing_points_and_bins(tmp_path, places
         zone = np.sqrt((depth.clip(0) + wavelength / 2) ** 2 - depth.clip(0) ** 2)
         radius = np.maximum(radius, np.degrees(zone / (RADIUS_KM - depth)))
     values, stacked = points.rf.values, np.zeros(points.rf.shape, bool)
+    of_rfs = 1 if options.get("equal_weights") else db.receiver_functions().weight.values[:, None]
+    assert options.get("equal_weights") or of_rfs.min() < 0.3
     for i, place in enumerate(zip(volume.latitude.values, volume.longitude.values, strict=True)):
         away = (
             distance_and_azimuth(*place, points.piercing_latitude.values, points.piercing_longitude.values)[0] / radius
         )
         inside = (away <= 1) & np.isfinite(values)
         weights = np.where(inside, (1 - away**2) ** 2 if options.get("taper") else 1, 0)
+        weights = weights * of_rfs
         stacked |= inside
         with np.errstate(invalid="ignore", divide="ignore"):
             mean = np.nansum(weights * values, 0) / weights.sum(0)
@@ -70,17 +73,18 @@ def test_the_kernel_equals_a_loop_over_piercing_points_and_bins(tmp_path, places
         np.testing.assert_array_equal(found["hits"], inside.sum(0))
         np.testing.assert_allclose(found["amplitude"], mean, atol=2e-3)
         several = inside.sum(0) > 2
-        np.testing.assert_allclose(found["standard_error"][several], error[several], atol=1e-2)
+        np.testing.assert_allclose(found["independent_error"][several], error[several], atol=1e-2)
         assert np.isnan(found["standard_error"][inside.sum(0) < 2]).all()
     np.testing.assert_array_equal(stacked, np.isfinite(values))
 
 
-def test_the_tiling_changes_nothing(tmp_path, monkeypatch):
+@pytest.mark.parametrize("bins", [{"spacing": 0.3, "max_depth": 300}, {"depth_step": 5}])
+def test_the_tiling_changes_nothing(tmp_path, monkeypatch, bins):
     db = noise_database(tmp_path, [(40 + i % 3, 10 + i, 100 * i) for i in range(6)])
-    whole = db.ccp(tmp_path / "whole.nc", spacing=0.3, max_depth=300, bootstrap=20, jobs=1)
+    whole = db.ccp(tmp_path / "whole.nc", bootstrap=20, jobs=1, **bins)
     monkeypatch.setattr(workflow, "_TILE_BYTES", 1)
-    tiled = db.ccp(tmp_path / "tiled.nc", spacing=0.3, max_depth=300, bootstrap=20, jobs=1)
-    assert whole.dataset.sizes["bin"] > 200
+    tiled = db.ccp(tmp_path / "tiled.nc", bootstrap=20, jobs=1, **bins)
+    assert whole.dataset.sizes["bin"] > 100
     xr.testing.assert_identical(whole.dataset, tiled.dataset)
 
 
@@ -182,7 +186,8 @@ def test_rfs_that_cannot_be_placed_are_counted_and_left_out(tmp_path, caplog):
 def test_the_default_spacing_follows_the_stations_and_says_why(tmp_path):
     noise_database(tmp_path, [(0, 0.4 * i, 0) for i in range(5)])
     said = cli("ccp", "--db", tmp_path, "--max-depth", 100, "--select", "longitude=-1..0.9", "--jobs", 1).stdout
-    assert "spacing is 0.4°: the median distance between neighbouring stations" in said
+    assert "Bins lie 0.4° apart, with a radius of 0.35°" in said
+    assert "the median distance between neighbouring stations" in said
     assert "36 receiver functions from 3 stations" in said
 
 

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from support import database_of, made_rfs, pulses
 
 import pyglim
-from pyglim.formats.results import read_hk_table, read_picks
+from pyglim.formats.results import read_hk_table, read_picks, write_picks
 from pyglim.formats.tables import write_table
 from pyglim.plot import colours
 from pyglim.plot.figure import offscreen
@@ -121,6 +121,20 @@ def test_picks_are_mapped_alike_from_a_volume_and_from_their_table(volume, tmp_p
     assert np.unique(direct.get_array().compressed()) == pytest.approx(np.unique(picks.depth_km))
     assert read.get_array().count() == pytest.approx(direct.get_array().count(), rel=0.15)
     assert len(part(direct.axes, "doubtful").get_xdata()) == (picks.lit_share < 1).sum() > 0
+
+
+def test_flagged_picks_are_set_apart(volume, tmp_path):
+    picks = volume.pick(25, 50, min_hits=5)
+    east = picks.longitude.values > WEST
+    picks = picks.assign(flags=("bin", np.where(east, "weak", "")), depth_km=picks.depth_km + 10 * east)
+    write_picks(tmp_path / "picks.csv", picks)
+    for found in (picks.assign(lit_share=1 + 0 * picks.lit_share), read_picks(tmp_path / "picks.csv")):
+        ax = pyglim.plot_picks(found)
+        assert ax.images[0].get_array().max() < 40 and part(ax, "flagged").get_array().count()
+        assert f"{east.sum()} flagged" in ax.get_title("left")
+    ax = pyglim.plot_section(volume.section(LINE), picks=picks, locator=False)
+    assert part(ax, "flagged").get_ydata().min() > 40 > ax.get_legend_handles_labels()[0][0].get_ydata().max()
+    assert pyglim.plot_picks(picks.drop_vars("flags")).images[0].get_array().max() > 40
 
 
 def test_a_single_pick_and_picks_with_no_position(volume):

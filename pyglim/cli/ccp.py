@@ -7,6 +7,7 @@ import typer
 
 from pyglim.cli.common import (
     Db,
+    EqualWeights,
     Jobs,
     Pair,
     RecipeName,
@@ -29,9 +30,12 @@ commands = typer.Typer()
 def ccp(
     context: typer.Context,
     spacing: Annotated[
-        float | None, option("Between bins. By default it follows the stations' spacing.", metavar="DEG")
+        float | None, option("Between bins. By default it follows the stations and the radius.", metavar="DEG")
     ] = None,
-    radius: Annotated[float | None, option("Of a bin. By default cos 30° times the spacing.", metavar="DEG")] = None,
+    radius: Annotated[
+        float | None,
+        option("Of a bin. By default cos 30° times --spacing; with neither, what holds enough signal.", metavar="DEG"),
+    ] = None,
     min_depth: Annotated[float | None, option("Below sea level. By default the highest station.", metavar="KM")] = None,
     max_depth: Annotated[float | None, option("By default 750, or 200 with --multiples.", metavar="KM")] = None,
     depth_step: Annotated[float | None, option("By default 1.", metavar="KM")] = None,
@@ -57,6 +61,7 @@ def ccp(
     bootstrap: Annotated[
         int | None, option("Store this many resampled stacks, for intervals on picks.", metavar="DRAWS")
     ] = None,
+    equal_weights: EqualWeights = False,
     output: Annotated[Path | None, output_option("results/ccp.nc in the database; ccp_NAME.nc with --recipe")] = None,
     db: Db = None,
     recipe: RecipeName = "P",
@@ -86,21 +91,25 @@ def pick(
     thickness_to: Annotated[
         Pair | None, option("Give the thickness down to the pulse in this range.", metavar="MIN MAX")
     ] = None,
+    follow: Annotated[
+        bool, option("Follow one horizon from bin to bin, also where another pulse is stronger.", "--follow")
+    ] = False,
     output: Annotated[Path | None, output_option("picks.csv beside the volume; picks_NAME.csv for ccp_NAME.nc")] = None,
 ) -> None:
-    """Pick the strongest pulse in a range of depths, in every bin."""
+    """Pick the strongest pulse in a range of depths, in every bin, and flag those that may be noise."""
 
     def job(_: object) -> list[str]:
         from pyglim.formats.ccp import read_ccp
         from pyglim.formats.results import write_picks
+        from pyglim.stack.pick_summary import summary
 
         if negative and thickness_to:
             raise InputError("--thickness-to is for positive pulses. Leave out --negative.")
         with read_ccp(volume) as stack:
             if thickness_to:
-                picks, main = stack.thickness(depth, thickness_to, min_hits=min_hits), "thickness"
+                picks = stack.thickness(depth, thickness_to, min_hits=min_hits, follow=follow)
             else:
-                picks, main = stack.pick(*depth, negative=negative, min_hits=min_hits), "depth"
+                picks = stack.pick(*depth, negative=negative, min_hits=min_hits, follow=follow)
             bins = stack.dataset.sizes["bin"]
         if not picks.sizes["bin"]:
             raise InputError(
@@ -108,13 +117,7 @@ def pick(
             )
         path = output or beside(volume, "picks", ".csv")
         write_picks(path, picks)
-        median, partial = float(picks[f"{main}_km"].median()), int((picks["lit_share"] < 1).sum())
-        caution = f"In {partial:,}, part of the range has too few hits (lit_share), and may hide a stronger pulse."
-        return [
-            f"Picked {picks.sizes['bin']:,} of {bins:,} bins; the median {main} is {median:.1f} km.",
-            *[caution] * bool(partial),
-            f"Wrote {path}",
-        ]
+        return [*summary(picks, bins), f"Wrote {path}"]
 
     run(job)
 

@@ -22,9 +22,10 @@ class CCPSettings(Frozen):
     """Options of `pyglim ccp` and `Database.ccp`."""
 
     spacing: float | None = Field(default=None, gt=0, le=30)
-    """Degrees between bins. By default it follows the distance between stations."""
+    """Degrees between bins. By default it follows the distance between stations, and the radius."""
     radius: float | None = Field(default=None, gt=0, le=30)
-    """A sample goes to each bin within this many degrees. By default, cos 30° times the spacing."""
+    """A sample goes to each bin within this many degrees. By default, cos 30° times a given spacing; with
+    neither, what holds enough signal."""
     min_depth: float | None = Field(default=None, ge=-9)
     """The top, in km below sea level. By default, the highest station."""
     max_depth: float = Field(default=750.0, gt=0, le=2800)
@@ -51,6 +52,8 @@ class CCPSettings(Frozen):
     """High-pass the RFs at this frequency before migration, in Hz."""
     bootstrap: int = Field(default=0, ge=0, le=1000)
     """Also store this many bootstrap stacks, from which picks get intervals."""
+    equal_weights: bool = False
+    """Let all RFs count equally, whatever their weights."""
 
     @classmethod
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:

@@ -38,6 +38,7 @@ _FIELDS = {
     "amplitude": ("f4", "mean receiver-function amplitude"),
     "hits": ("i4", "number of receiver functions"),
     "standard_error": ("f4", "standard error of the amplitude"),
+    "independent_error": ("f4", "standard error if the receiver functions shared no noise"),
     "bootstrap": ("f4", "amplitude of each bootstrap stack"),
 }
 

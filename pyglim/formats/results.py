@@ -18,6 +18,7 @@ _TEXT = ("station", "flags")
 _PICKS = (
     *("latitude", "longitude", "depth_km", "amplitude", "hits", "standard_error", "lit_share"),
     *("depth_low_km", "depth_high_km", "thickness_km", "top_km", "bottom_km", "thickness_low_km", "thickness_high_km"),
+    *("p_value", "flags"),
 )
 
 

@@ -17,7 +17,7 @@ from pyglim.plot.figure import add_legend, check_axes, new_figure, require
 from pyglim.plot.lines import draw_path, path_points, waypoint_names
 from pyglim.plot.maps import base_map, mark_stations
 from pyglim.plot.station_maps import flagged
-from pyglim.plot.volume_maps import DOUBTFUL, doubtful, placed
+from pyglim.plot.volume_maps import DOUBTFUL, FLAGGED, doubtful, flagged_picks, placed
 from pyglim.stack.arguments import check_range
 from pyglim.text import counted
 
@@ -48,7 +48,7 @@ def plot_section(
             conversion in a typical column; the direct pulse at the top does not count.
         fade_below: Fade where fewer RFs were stacked; 0 for no fading. By default 10, or the median if less.
         picks: From `Volume.pick` or `Volume.thickness`, or a table from `Database.hk`. Those near the section
-            are drawn.
+            are drawn: flagged picks small and grey, and flagged stations not at all.
         name: The section runs from this letter to its prime.
         locator: Whether a new figure gets a map of the section; or the axes to draw that map in.
         colorbar: Whether to add a colour bar.
@@ -182,9 +182,17 @@ def _draw_picks(ax: Any, section: xr.Dataset, picks: xr.Dataset) -> list[Any]:
     columns = ("top_km", "bottom_km") if "top_km" in picks.variables else ("depth_km",)
     require(picks, columns, "`Volume.pick`")
     depth = np.concatenate([picks[column].values[near] for column in columns])
-    along, unsure = (np.tile(values[near], len(columns)) for values in (along, doubtful(picks)))
+    along, unsure, flags = (
+        np.tile(values[near], len(columns)) for values in (along, doubtful(picks), flagged_picks(picks))
+    )
+    sure, unsure = ~flags & ~unsure, ~flags & unsure
     label = "Pick" if near.any() else "No pick lies near this section"
-    handles = ax.plot(along[~unsure], depth[~unsure], "o", markersize=3.5, label=label, **style)
+    if near.any() and flags.all():
+        label = "No unflagged pick"
+    handles = ax.plot(along[sure], depth[sure], "o", markersize=3.5, label=label, **style)
     if unsure.any():
         handles += ax.plot(along[unsure], depth[unsure], "x", markersize=3.5, label=DOUBTFUL, **style)
+    if flags.any():
+        grey = {"color": "0.45", "markersize": 3.5, "markeredgewidth": 0.6, "gid": "flagged"}
+        handles += ax.plot(along[flags], depth[flags], "+", label=FLAGGED, **grey)
     return handles

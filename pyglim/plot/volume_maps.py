@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
+from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from pyglim.arrays import Floats
+from pyglim.arrays import Floats, Mask
 from pyglim.earth.sphere import KM_PER_DEGREE, chord, to_vectors
 from pyglim.errors import InputError, suggestion
 from pyglim.plot import amplitude
@@ -18,12 +19,16 @@ from pyglim.plot.colours import COUNTS, SEQUENTIAL, UNLIT, colour_range
 from pyglim.plot.figure import add_colorbar, add_legend, add_title, require
 from pyglim.plot.lines import draw_path, line_name, path_points
 from pyglim.plot.maps import UNLIT_GROUND, base_map, mark_stations, paint, project, show
+from pyglim.plot.station_maps import flagged
 from pyglim.stack.volume import Volume, nearest_row
 from pyglim.text import counted
 
 DOUBTFUL = "Pick in a partly unlit range"
+FLAGGED = "Flagged pick, which may be noise"
 _MOST_DOTS = 3000  # more bin centres would hide the colours
 _CELL_REACH = 0.8  # spacings from a bin's centre to the farthest corner of its cell
+_FLAGGED_GREY = 0.75
+_OF_QUALITY = ("hits", "lit_share", "standard_error", "p_value")  # these mean as much at a flagged pick
 _PICK_LABELS = {
     "depth_km": "Depth below sea level (km)",
     "thickness_km": "Thickness (km)",
@@ -33,6 +38,7 @@ _PICK_LABELS = {
     "standard_error": "Standard error of the amplitude",
     "hits": "Receiver functions",
     "lit_share": "Lit share of the depth range",
+    "p_value": "Chance of such a pulse in noise",
 }
 
 
@@ -124,7 +130,9 @@ def plot_illumination(
 def plot_picks(
     picks: xr.Dataset, column: str | None = None, *, ax: Axes | None = None, limits: tuple[float, float] | None = None
 ) -> Axes:
-    """Map the picks of a volume, each over the cell of its bin. A cross marks those whose `lit_share` is under 1.
+    """Map the picks of a volume, each over the cell of its bin.
+
+    Flagged picks are grey, and a cross marks the others whose `lit_share` is under 1.
 
     Args:
         picks: From `Volume.pick` or `Volume.thickness`.
@@ -137,26 +145,37 @@ def plot_picks(
     """
     picks = placed(picks, "`Volume.pick`")
     column = column or ("thickness_km" if "thickness_km" in picks else "depth_km")
-    if column not in picks.data_vars:
-        raise InputError(f"The picks have no column '{column}'. {suggestion(column, map(str, picks.data_vars))}")
+    if column not in (numbers := [str(name) for name in picks.data_vars if name != "flags"]):
+        raise InputError(f"The picks have no column of numbers '{column}'. {suggestion(column, numbers)}")
     latitude, longitude, values = (picks[name].values.astype(float) for name in ("latitude", "longitude", column))
     if not np.isfinite(values).any():
         raise InputError(f"No pick has a {column}. Pick again with a wider range of depths, or fewer hits.")
-    unsure = doubtful(picks)
-    sure = values[~unsure] if np.isfinite(values[~unsure]).any() and column != "lit_share" else values
-    low, high, _ = colour_range(sure, limits, 2.0 if column.endswith("_km") else 1e-3)
-    extend = colour_range(values, (low, high), 0)[2]
+    flags = flagged_picks(picks) & np.isfinite(values)
+    grey = flags & (column not in _OF_QUALITY)
+    unsure, coloured = doubtful(picks) & ~flags, np.where(grey, np.nan, values)
+    choices = coloured[~unsure | (column == "lit_share")], coloured, values
+    scaled = next(some for some in choices if np.isfinite(some).any())
+    low, high, _ = colour_range(scaled, limits, 2.0 if column.endswith("_km") else 1e-3)
+    extend = colour_range(values if grey.all() else coloured, (low, high), 0)[2]
     spacing = float(picks.attrs.get("spacing") or _spacing_of(latitude, longitude))
     ax = base_map(latitude, longitude, ax, pad_km=0.6 * spacing * KM_PER_DEGREE)
-    image = show(ax, _cells(ax, latitude, longitude, values, spacing), cmap=SEQUENTIAL, vmin=low, vmax=high)
+    image = show(ax, _cells(ax, latitude, longitude, coloured, spacing), cmap=SEQUENTIAL, vmin=low, vmax=high)
     add_colorbar(ax, image, _PICK_LABELS.get(column, column.replace("_km", " (km)").replace("_", " ")), extend=extend)
-    add_title(ax, counted(int(np.isfinite(values).sum()), "pick"))
+    title = counted(int(np.isfinite(values).sum()), "pick")
+    add_title(ax, f"{title}, {flags.sum():,} flagged" if flags.any() else title)
+    handles = []
+    if grey.any():
+        shades = _cells(ax, latitude, longitude, np.where(grey, _FLAGGED_GREY, np.nan), spacing)
+        show(ax, shades, cmap="gray", vmin=0, vmax=1).set_gid("flagged")
+        handles.append(Patch(color=str(_FLAGGED_GREY), label=FLAGGED))
     if unsure.any():
         size = np.clip(70 / np.sqrt(len(values)), 0.5, 4)
         style = {"color": "black", "markersize": size, "markeredgewidth": size / 6, "zorder": 3, "gid": "doubtful"}
         style["path_effects"] = [withStroke(linewidth=size / 2.2, foreground="white")]
         xy = project(ax.projection, latitude[unsure], longitude[unsure])
-        add_legend(ax, ax.plot(*xy, "x", label=DOUBTFUL, rasterized=unsure.sum() > _MOST_DOTS, **style), below=14)
+        handles += ax.plot(*xy, "x", label=DOUBTFUL, rasterized=unsure.sum() > _MOST_DOTS, **style)
+    if handles:
+        add_legend(ax, handles, below=14)
     return ax
 
 
@@ -173,6 +192,11 @@ def placed(picks: xr.Dataset, source: str) -> xr.Dataset:
 def doubtful(picks: xr.Dataset) -> Any:
     """Which picks may have a stronger pulse unseen in their range."""
     return picks["lit_share"].values < 1 if "lit_share" in picks else np.zeros(picks["latitude"].size, bool)
+
+
+def flagged_picks(picks: xr.Dataset) -> Mask:
+    """Which picks have a flag. Older tables have none."""
+    return flagged(picks) if "flags" in picks else np.zeros(picks["latitude"].size, bool)
 
 
 def _between_nodes(rows: Floats, columns: Floats, fields: Sequence[Floats], latitude: Floats, longitude: Floats) -> Any:

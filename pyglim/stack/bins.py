@@ -14,6 +14,9 @@ from pyglim.earth.sphere import chord, to_vectors
 BLOCK = 32
 """Bins that are stored together. A tile is a run of whole blocks."""
 
+DEFAULT_RADIUS = 3**0.5 / 2
+"""Of the spacing."""
+
 _WIDEST_DEFAULT_SPACING = 1.0
 _MOST_DEFAULT_BINS_IN_REACH = 25  # along a radius
 

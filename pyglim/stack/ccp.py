@@ -1,9 +1,11 @@
 """Add migrated receiver functions to the bins of one tile.
 
-Each bin takes its samples in the order of stations and events, so a result never depends on the tiling.
+Each bin takes its samples in the order of stations, sectors and events, so a result never depends on the tiling.
 """
 
-from dataclasses import dataclass, replace
+import zlib
+from dataclasses import dataclass, field, replace
+from functools import cache
 
 import numpy as np
 
@@ -16,11 +18,13 @@ from pyglim.earth.sphere import RADIUS_KM, to_vectors
 from pyglim.earth.traveltimes import slowness_gradient
 from pyglim.errors import InputError
 from pyglim.rf.migrate import direct_wave, filtered, migrate, rays_of
-from pyglim.rf.records import RFs
-from pyglim.stack.bootstrap import generator
+from pyglim.rf.records import RFs, Traces
+from pyglim.stack.ccp_errors import EVENT_GROUPS, SECTOR, SECTOR_DEGREES, STATION, conclude, scale_draws, sectors
 
-_BATCH = 128
+_BATCH = 256
 _REACH_MARGIN = 1.1  # for rays that turn between the slownesses and depths that are tried
+_DRAW_SHAPE = 4.0  # of the bootstrap's gamma weights: their product is seldom near 0, so no draw loses a cell
+_DRAWN_EVENTS = 1009  # earthquakes share this many rows of the bootstrap's weights
 
 
 def depth_axis(settings: CCPSettings, top: float) -> Floats:
@@ -45,18 +49,21 @@ def ray_reach(model: Model, phase: str, max_depth: float, max_slowness: Floats) 
     return _REACH_MARGIN * farthest[np.searchsorted(slowness, max_slowness)].astype(float) + 1e-3
 
 
-def bin_radii(settings: CCPSettings, radius: float, model: Model, phase: str, depth: Floats) -> Floats:
-    """The radius in degrees at each depth: fixed, or that of the first Fresnel zone where that is larger."""
-    if not settings.fresnel:
-        return np.full(len(depth), radius)
-    wavelength = settings.fresnel * reference_of(model).at(depth)[direct_wave(phase) == "Ps"]
+def fresnel_zone(period: float, model: Model, phase: str, depth: Floats) -> Floats:
+    """The radius in degrees of the converted wave's first Fresnel zone, at each depth."""
+    wavelength = period * reference_of(model).at(depth)[direct_wave(phase) == "Ps"]
     zone = np.sqrt(wavelength * np.maximum(depth, 0) + wavelength**2 / 4)
-    return np.maximum(radius, np.degrees(zone / (RADIUS_KM - depth)))
+    return np.degrees(zone / (RADIUS_KM - depth))
 
 
 def bytes_per_cell(settings: CCPSettings) -> int:
     """The memory that one bin at one depth takes while its tile is stacked and stored."""
-    return (48 if settings.taper else 24) + 24 + 20 * settings.bootstrap
+    return 6 * 8 + 4 * (8 + 4 + 2 * EVENT_GROUPS) + 20 * settings.bootstrap
+
+
+def within(bins: Floats, position: tuple[float, float], degrees: float) -> Mask:
+    """Which bins lie so near to a place."""
+    return bins @ to_vectors(*position) >= np.cos(np.radians(min(degrees, 180))) - 1e-12
 
 
 @dataclass(eq=False)
@@ -67,22 +74,30 @@ class TileStack:
     shells: Shells
     radii: Floats
     bins: Floats  # unit vectors
+    sharing: Floats = field(default_factory=lambda: np.zeros((3, 2)))  # what `conclude` takes as its sample
+    lone: Mask | None = None  # bins that one station alone can reach, where no two RFs share an earthquake
 
     def __post_init__(self) -> None:
-        shape = len(self.bins), len(self.radii)
-        # Σw, Σwa and Σw²a²; under a taper also the hits, Σw² and Σw²a, which otherwise repeat the first two.
-        self._sums = np.zeros((shape[0], 6 if self.settings.taper else 3, shape[1]))
-        self._draws = np.zeros((*shape, 2, self.settings.bootstrap), np.float32)
+        bins, depths = len(self.bins), len(self.radii)
+        # `conclude` says what the first three hold.
+        self._sums = np.zeros((bins, 6, depths))
+        self._clusters = np.zeros((bins, 2, 4, depths), np.float32)
+        shared = np.ones(bins, bool) if self.lone is None else ~self.lone
+        self._events = np.zeros((shared.sum(), EVENT_GROUPS, 2, depths), np.float32)
+        self._event_rows = np.where(shared, np.cumsum(shared) - 1, -1)
+        # Σw and Σwa of the sector and the station that are being added, in the bins near it, and their spans.
+        self._open = np.zeros((bins, 2, 2, depths), np.float32)
+        self._spans = np.tile([depths, 0], (bins, 2, 1))
+        self._draws = np.zeros((bins, depths, 2, self.settings.bootstrap), np.float32)
         self.hits_outside = 0
+        self.measured = np.zeros((3, 3))  # what `conclude` has found of shared noise
 
     def add(self, rfs: RFs, position: tuple[float, float], reach: float, spread: float) -> None:
         """Add one station's RFs. Its conversion points lie within `reach` of its sensors, and those within
         `spread` of its position, all in degrees."""
-        limit = np.radians(min(reach + spread + self.radii.max(), 180))
-        near = np.flatnonzero(self.bins @ to_vectors(*position) >= np.cos(limit) - 1e-12)
-        weights = np.zeros((len(rfs), 0), np.float32)
-        if self.settings.bootstrap:  # Poisson weights resample every bin's RFs without knowing the others
-            weights = generator(rfs).poisson(1, (len(rfs), self.settings.bootstrap)).astype(np.float32)
+        near = np.flatnonzero(within(self.bins, position, reach + spread + self.radii.max()))
+        sector, weights = sectors(rfs.table["back_azimuth"]), rfs.table["weight"].astype(float)
+        draws = _draw_weights(rfs, sector, self.settings.bootstrap)
         rays = rays_of(rfs.table, rfs.phase, plane_wave=self.settings.plane_wave)
         assert rays.station is not None and rays.forward is not None
         across, bins = np.cross(rays.station, rays.forward), np.ascontiguousarray(self.bins[near].T)
@@ -90,43 +105,57 @@ class TileStack:
         touching = np.zeros(len(rfs), bool)
         _touches(planes, bins, radii.max(), np.radians(reach), touching)
         rows = np.flatnonzero(touching)
+        rows = rows[np.argsort(sector[rows], kind="stable")]
+        labels = np.column_stack([rfs.table["event"][rows] % EVENT_GROUPS, np.diff(sector[rows], append=-1) != 0])
+        totals = self._sums, self._clusters, self._events, self._event_rows, self._open, self._spans, self._draws
         for batch in batches(len(rows), _BATCH):
-            part = batch if len(rows) == len(rfs) else rows[batch]  # a slice copies nothing
+            part = rows[batch]
             some = Rays(*(None if column is None else column[part] for column in rays))  # type: ignore[arg-type]
-            amplitude, offset, outside = migrate(self._prepared(rfs.take(part)), some, self.shells, self._weights)
+            amplitude, offset, outside = migrate(self._prepared(rfs, part), some, self.shells, self._weights)
             outside = np.zeros((len(offset), 0), bool) if outside is None else outside
+            of_rays = amplitude, offset, outside, planes[part], weights[part], draws[part], labels[batch]
             self.hits_outside += _stack(
-                amplitude,
-                offset,
-                outside,
-                planes[part],
-                weights[part],
-                reach,
-                bins,
-                near,
-                radii,
-                self._sums,
-                self._draws,
+                of_rays, reach, bins, near, radii, self.settings.taper, totals, batch.stop >= len(rows)
             )
 
     @property
     def _weights(self) -> dict[str, float] | None:
         return WEIGHTS[self.settings.multiples] if self.settings.multiples else None
 
-    def _prepared(self, rfs: RFs) -> RFs:
+    def _prepared(self, rfs: RFs, rows: Integers) -> RFs:
+        """The filtered traces of some RFs. Migration needs no table, which is slow to copy."""
+        traces = Traces(rfs.traces["rf"].axis, rfs.traces["rf"].data[rows])
         low, high = self.settings.highpass or 0, self.settings.lowpass or 0
-        return replace(rfs, traces={"rf": filtered(rfs.traces["rf"], low, high)}) if low or high else rfs
+        return replace(rfs, table=rfs.table[:0], traces={"rf": filtered(traces, low, high) if low or high else traces})
 
     def result(self, bins: slice = slice(None)) -> dict[str, np.ndarray]:
-        """`amplitude`, `hits` and `standard_error` as (bin, depth), and `bootstrap` as (bin, depth, draw)."""
-        amplitude, error = np.empty((2, len(self.bins[bins]), len(self.radii)), np.float32)
-        hits = np.empty(amplitude.shape, np.int32)
-        _conclude(self._sums[bins], amplitude, hits, error)
-        result = {"amplitude": amplitude, "hits": hits, "standard_error": error}
+        """The volume's variables as (bin, depth), and `bootstrap` as (bin, depth, draw)."""
+        sums, step = self._sums[bins], float(self.settings.depth_step)
+        amplitude, independent, error = fields = np.full((3, len(sums), len(self.radii)), np.nan, np.float32)
+        conclude(
+            sums, self._clusters[bins], self._events, self._event_rows[bins], step, self.sharing, fields, self.measured
+        )
+        hits = sums[:, 2].astype(np.int32)
+        result = {"amplitude": amplitude, "hits": hits, "standard_error": error, "independent_error": independent}
         if self.settings.bootstrap:
             with np.errstate(invalid="ignore"):
-                result["bootstrap"] = self._draws[bins, :, 1] / self._draws[bins, :, 0]
+                draws = self._draws[bins, :, 1] / self._draws[bins, :, 0]
+            result["bootstrap"] = scale_draws(draws, amplitude, error, step)
         return result
+
+
+def _draw_weights(rfs: RFs, sector: Integers, draws: int) -> Floats:
+    """Each RF's weight in each bootstrap stack: the product of its station's, its sector's and its earthquake's."""
+    if not draws:
+        return np.zeros((len(rfs), 0), np.float32)
+    random = np.random.default_rng(zlib.crc32(rfs.station.encode()))
+    of_sectors = random.gamma(_DRAW_SHAPE, size=draws) * random.gamma(_DRAW_SHAPE, size=(360 // SECTOR_DEGREES, draws))
+    return of_sectors.astype(np.float32)[sector] * _event_weights(draws)[rfs.table["event"] % _DRAWN_EVENTS]
+
+
+@cache
+def _event_weights(draws: int) -> Floats:
+    return np.random.default_rng(draws).gamma(_DRAW_SHAPE, size=(_DRAWN_EVENTS, draws)).astype(np.float32)
 
 
 @helper
@@ -152,46 +181,69 @@ def _touches(planes: Floats, bins: Floats, radius: float, reach: float, out: Mas
 
 @kernel
 def _stack(
-    amplitude: Floats,
-    offset: Floats,
-    outside: Mask,
-    planes: Floats,
-    weights: Floats,
+    of_rays: tuple[Floats, Floats, Mask, Floats, Floats, Floats, Integers],
     reach: float,
     bins: Floats,
     rows: Integers,
     radii: Floats,
-    sums: Floats,
-    draws: Floats,
+    taper: bool,
+    totals: tuple[Floats, Floats, Floats, Integers, Floats, Integers, Floats],
+    ends_station: bool,
 ) -> int:
-    """A ray stays in one plane, so a bin's distance across it and along it give the depths inside the bin."""
+    """A ray stays in one plane, so a bin's distance across it and along it give the depths inside the bin.
+
+    A ray's labels are its group of events, and whether it is the last of its sector.
+    """
+    amplitude, offset, outside, planes, weights, draw_weights, labels = of_rays
+    sums, clusters, events, event_rows, open_sums, spans, draws = totals
     radius = radii.max()
     width, cos_radius = np.sin(radius), np.cos(radius)
-    plain = radii.min() == radius and sums.shape[1] == 3
+    plain = radii.min() == radius and not taper
     limits = np.sin(radii / 2) ** 2
-    weight = np.ones(len(radii))
-    hits_outside = 0
+    known, values, tapered = np.empty(len(radii)), np.empty(len(radii)), np.empty(len(radii))
+    passes, hits_outside = np.empty(bins.shape[1], np.bool_), 0
     for ray in range(len(planes)):
         first, stop = _lit_span(amplitude[ray], offset[ray], reach)
-        angles = offset[ray, first:stop]
+        for k in range(len(radii)):
+            missing = np.isnan(amplitude[ray, k])
+            known[k], values[k] = 0 if missing else weights[ray], 0 if missing else amplitude[ray, k]
         station, forward, across = planes[ray, 0], planes[ray, 1], planes[ray, 2]
-        for i in range(bins.shape[1] if stop > first else 0):
-            aside = _project(across, bins, i)
-            if abs(aside) > width or _project(forward, bins, i) < -width:
+        deepest = np.radians(np.float64(offset[ray, stop - 1])) if stop > first else 0.0
+        farthest = np.cos(min(deepest + radius + 1e-6, np.pi))
+        for i in range(bins.shape[1]):
+            passes[i] = (
+                (abs(_project(across, bins, i)) <= width)
+                & (_project(forward, bins, i) >= -width)
+                & (_project(station, bins, i) >= farthest)
+            )
+        for i in range(bins.shape[1]):
+            if not passes[i]:
                 continue
+            aside = _project(across, bins, i)
             cos_aside = np.sqrt(1 - aside * aside)
             along = np.arctan2(_project(forward, bins, i), _project(station, bins, i))
-            half = np.arcsin(np.sqrt(width * width - aside * aside) / cos_aside) if cos_radius > 0 else np.pi
-            top = first + np.searchsorted(angles, np.degrees(along - half))
-            bottom = first + np.searchsorted(angles, np.degrees(along + half), "right")
-            values, shares = amplitude[ray, top:bottom], weight[top:bottom]
+            half = np.arcsin(np.sqrt(max(width * width - aside * aside, 0)) / cos_aside) if cos_radius > 0 else np.pi
+            top = _bisect(offset, ray, first, stop, np.degrees(along - half), False)
+            bottom = _bisect(offset, ray, top, stop, np.degrees(along + half), True)
+            if bottom <= top:
+                continue
+            shares, row = known, rows[i]
             if not plain:
-                _weigh(offset[ray, top:bottom], along, cos_aside, limits[top:bottom], sums.shape[1] == 6, shares)
-            _add(values, shares, sums[rows[i]], top)
-            if weights.shape[1]:
-                _add_draws(values, shares, weights[ray], draws[rows[i], top:bottom])
+                shares = tapered
+                _weigh(offset[ray, top:bottom], along, cos_aside, limits[top:bottom], taper, known[top:], shares[top:])
+            _add(values, shares, sums, row, top, bottom)
+            _add_to_cluster(values, shares, open_sums, i, SECTOR, top, bottom)
+            if event_rows[row] >= 0:
+                _add_to_cluster(values, shares, events, event_rows[row], labels[ray, 0], top, bottom)
+            spans[i, SECTOR, 0], spans[i, SECTOR, 1] = min(spans[i, SECTOR, 0], top), max(spans[i, SECTOR, 1], bottom)
+            if draw_weights.shape[1]:
+                _add_draws(values[top:bottom], shares[top:bottom], draw_weights[ray], draws[row, top:bottom])
             for k in range(top, min(bottom, outside.shape[1])):
-                hits_outside += outside[ray, k] & (weight[k] > 0) & (amplitude[ray, k] == amplitude[ray, k])
+                hits_outside += outside[ray, k] & (shares[k] > 0)
+        if labels[ray, 1]:
+            _close(SECTOR, rows, open_sums, spans, clusters)
+    if ends_station:
+        _close(STATION, rows, open_sums, spans, clusters)
     return hits_outside
 
 
@@ -206,55 +258,81 @@ def _lit_span(amplitude: Floats, offset: Floats, reach: float) -> tuple[int, int
 
 
 @helper
-def _weigh(offset: Floats, along: float, cos_aside: float, limits: Floats, taper: bool, out: Floats) -> None:
-    """Distances are compared as haversines, sin²(d/2)."""
-    for k in range(len(out)):
-        half = (np.radians(np.float64(offset[k])) - along) / 2
-        sine = half - half**3 / 6 + half**5 / 120
-        left = 1 - ((1 - cos_aside) / 2 + cos_aside * sine * sine) / limits[k]
-        out[k] = 0 if left < 0 else left * left if taper else 1
+def _bisect(offset: Floats, ray: int, low: int, high: int, angle: float, right: bool) -> int:
+    """NumPy's `searchsorted` on part of a row, without making a view of it."""
+    while low < high:
+        middle = (low + high) >> 1
+        before = offset[ray, middle] <= angle if right else offset[ray, middle] < angle
+        low, high = middle + 1 if before else low, high if before else middle
+    return low
 
 
 @helper
-def _add(values: Floats, shares: Floats, sums: Floats, top: int) -> None:
-    total, moment, squares = sums[0, top:], sums[1, top:], sums[2, top:]
-    for k in range(len(values)):
-        known = values[k] == values[k]
-        term = shares[k] * values[k] if known else 0.0
-        total[k] += shares[k] if known else 0.0
-        moment[k] += term
-        squares[k] += term * term
-    for k in range(len(values) if len(sums) == 6 else 0):
-        if shares[k] > 0 and values[k] == values[k]:
-            sums[3, top + k] += 1
-            sums[4, top + k] += shares[k] ** 2
-            sums[5, top + k] += shares[k] ** 2 * values[k]
+def _weigh(
+    offset: Floats, along: float, cos_aside: float, limits: Floats, taper: bool, weights: Floats, out: Floats
+) -> None:
+    """Distances are compared as haversines, sin²(d/2)."""
+    for k in range(len(offset)):
+        half = (np.radians(np.float64(offset[k])) - along) / 2
+        sine = half - half**3 / 6 + half**5 / 120
+        left = 1 - ((1 - cos_aside) / 2 + cos_aside * sine * sine) / limits[k]
+        out[k] = 0 if left < 0 else weights[k] * left * left if taper else weights[k]
+
+
+@helper
+def _add(values: Floats, shares: Floats, sums: Floats, row: int, top: int, bottom: int) -> None:
+    """Short loops with unsigned indices are those that the compiler vectorises."""
+    depths = range(np.uint64(top), np.uint64(bottom))
+    for k in depths:
+        sums[row, 0, k] += shares[k]
+        sums[row, 1, k] += shares[k] * values[k]
+        sums[row, 2, k] += 1.0 if shares[k] > 0 else 0.0
+    for k in depths:
+        term = shares[k] * values[k]
+        sums[row, 3, k] += shares[k] * shares[k]
+        sums[row, 4, k] += shares[k] * term
+        sums[row, 5, k] += term * term
+
+
+@helper
+def _add_to_cluster(values: Floats, shares: Floats, sums: Floats, row: int, which: int, top: int, bottom: int) -> None:
+    for k in range(np.uint64(top), np.uint64(bottom)):
+        sums[row, which, 0, k] += np.float32(shares[k])
+        sums[row, which, 1, k] += np.float32(shares[k] * values[k])
+
+
+@helper
+def _close(kind: int, rows: Integers, open_sums: Floats, spans: Integers, clusters: Floats) -> None:
+    """Count the open sector or station as a cluster, and empty it. A sector's sums pass on to its station."""
+    for i in range(len(rows)):
+        top, bottom, row = spans[i, kind, 0], spans[i, kind, 1], rows[i]
+        if bottom <= top:
+            continue
+        depths = range(np.uint64(top), np.uint64(bottom))
+        for k in depths:
+            weight = open_sums[i, kind, 0, k]
+            clusters[row, kind, 0, k] += weight * weight
+            clusters[row, kind, 3, k] += weight * weight * weight
+        for k in depths:
+            weight, moment = open_sums[i, kind, 0, k], open_sums[i, kind, 1, k]
+            clusters[row, kind, 1, k] += weight * moment
+            clusters[row, kind, 2, k] += moment * moment
+        for j in range(2):
+            if kind == SECTOR:
+                for k in depths:
+                    open_sums[i, STATION, j, k] += open_sums[i, SECTOR, j, k]
+            for k in depths:
+                open_sums[i, kind, j, k] = 0
+        spans[i, STATION, 0], spans[i, STATION, 1] = min(spans[i, STATION, 0], top), max(spans[i, STATION, 1], bottom)
+        spans[i, kind, 0], spans[i, kind, 1] = open_sums.shape[3], 0
 
 
 @helper
 def _add_draws(values: Floats, shares: Floats, weights: Floats, draws: Floats) -> None:
     for k in range(len(values)):
-        if values[k] == values[k]:
-            share, term, total, moment = (
-                np.float32(shares[k]),
-                np.float32(shares[k] * values[k]),
-                draws[k, 0],
-                draws[k, 1],
-            )
+        if shares[k] > 0:
+            share, term = np.float32(shares[k]), np.float32(shares[k] * values[k])
+            total, moment = draws[k, 0], draws[k, 1]
             for draw in range(len(weights)):
                 total[draw] += weights[draw] * share
                 moment[draw] += weights[draw] * term
-
-
-@kernel
-def _conclude(sums: Floats, amplitude: Floats, hits: Integers, error: Floats) -> None:
-    """The weighted mean, and its standard error from the scatter and the effective number of samples."""
-    count, squared, weighted = (3, 4, 5) if sums.shape[1] == 6 else (0, 0, 1)
-    for row in range(sums.shape[0]):
-        for k in range(sums.shape[2]):
-            total, square_total = sums[row, 0, k], sums[row, squared, k]
-            mean = sums[row, 1, k] / total if total > 0 else np.nan
-            scatter = sums[row, 2, k] - 2 * mean * sums[row, weighted, k] + mean * mean * square_total
-            amplitude[row, k], hits[row, k] = mean, sums[row, count, k]
-            freedom = total * total - square_total
-            error[row, k] = np.sqrt(max(scatter, 0) / freedom) if hits[row, k] > 1 and freedom > 0 else np.nan

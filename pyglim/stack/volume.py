@@ -14,6 +14,7 @@ from pyglim.errors import InputError
 from pyglim.stack import grid, picks
 from pyglim.stack.arguments import check_number, check_positive, check_range
 from pyglim.stack.interpolate import FIELDS, Interpolator, weighted_mean
+from pyglim.stack.station_line import station_line
 
 log = logging.getLogger(__name__)
 
@@ -90,6 +91,19 @@ class Volume:
             .assign_attrs(width=width)
         )
 
+    def station_line(
+        self, start: Sequence[float] | None = None, end: Sequence[float] | None = None
+    ) -> list[tuple[float, float]]:
+        """Waypoints for `section` that follow a line of stations. Stations that form no line are refused.
+
+        Args:
+            start: The (latitude, longitude) to start at. By default, the line's west or south end.
+            end: Where to end. Give both or neither.
+        """
+        return station_line(
+            self.dataset["station_latitude"].values, self.dataset["station_longitude"].values, start, end
+        )
+
     def column(self, latitude: float, longitude: float) -> xr.Dataset:
         """`amplitude`, `hits` and `standard_error` over `depth`, under one point."""
         latitude, longitude = check_number(latitude, "latitude"), check_number(longitude, "longitude")
@@ -148,7 +162,9 @@ class Volume:
             .assign_attrs({"smooth": smooth, "kernel": kernel} if smooth else {})
         )
 
-    def pick(self, min_depth: float, max_depth: float, *, negative: bool = False, min_hits: int = 1) -> xr.Dataset:
+    def pick(
+        self, min_depth: float, max_depth: float, *, negative: bool = False, min_hits: int = 1, follow: bool = False
+    ) -> xr.Dataset:
         """The strongest pulse of each bin in a range of depths (km), placed between samples.
 
         Args:
@@ -156,28 +172,36 @@ class Volume:
             max_depth: Its bottom.
             negative: Pick troughs, which mark a drop in velocity.
             min_hits: Ignore depths that fewer RFs reach.
+            follow: Follow one horizon from bin to bin, also where another pulse is stronger.
 
         Returns:
             `latitude`, `longitude`, `depth_km`, `amplitude`, `hits` and `standard_error` for each `bin` that
             has such a pulse. `lit_share` is the part of the range that had enough hits: where it is under 1,
             a stronger pulse may lie unseen. A bootstrap adds the 68% interval `depth_low_km` to `depth_high_km`.
+            `p_value` is the chance that noise has such a pulse somewhere in the range. `flags` is empty for a
+            sound pick, and else has some of the words `few`, `weak` and `jump`.
         """
-        return picks.pick(self.dataset, self._rows_to_search((min_depth, max_depth)), negative, min_hits)
+        return picks.pick(self.dataset, self._rows_to_search((min_depth, max_depth)), negative, min_hits, follow)
 
     def thickness(
-        self, top: tuple[float, float] = (380, 450), bottom: tuple[float, float] = (630, 700), *, min_hits: int = 1
+        self,
+        top: tuple[float, float] = (380, 450),
+        bottom: tuple[float, float] = (630, 700),
+        *,
+        min_hits: int = 1,
+        follow: bool = False,
     ) -> xr.Dataset:
         """The distance between the positive pulses in two ranges; by default, across the transition zone.
 
         Returns:
             `latitude`, `longitude`, `thickness_km`, `top_km`, `bottom_km`, and the lesser `hits` and
             `lit_share`, for each `bin` that has both. With a bootstrap, also `thickness_low_km` and
-            `thickness_high_km`.
+            `thickness_high_km`. `p_value` is the larger of the two, and `flags` has the words of both.
         """
         upper, lower = self._rows_to_search(top), self._rows_to_search(bottom)
         if top[1] > bottom[0]:
             raise InputError("The first range of depths must lie above the second.")
-        return picks.thickness(self.dataset, upper, lower, min_hits)
+        return picks.thickness(self.dataset, upper, lower, min_hits, follow)
 
     @property
     def _step(self) -> float:

@@ -68,6 +68,12 @@ def hdf_type(dtype: np.dtype[Any]) -> Any:
     return h5py.h5t.py_create(dtype, logical=True)
 
 
+@cache
+def _numpy_type(encoded: bytes) -> Any:
+    """Working out a table's type takes longer than reading it, and all files of one version have the same."""
+    return h5py.h5t.decode(encoded).dtype
+
+
 class Stored:
     """A dataset that is being read, through h5py's low-level interface: a stack opens thousands of files."""
 
@@ -89,10 +95,10 @@ class Stored:
     def whole(self, dtype: Any) -> Table:
         """All values. A table gets exactly these columns, whichever version wrote it."""
         values = np.empty(self.shape, dtype)
-        if self._dataset.get_type() != hdf_type(values.dtype):
-            return conform(h5py.Dataset(self._dataset)[()], values.dtype)
+        if (stored := self._dataset.get_type()) != hdf_type(values.dtype):
+            values = np.empty(self.shape, _numpy_type(stored.encode()))
         self._dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values, hdf_type(values.dtype))
-        return values
+        return conform(values, np.dtype(dtype))
 
     def rows(self, rows: slice) -> Table:
         """Some rows."""

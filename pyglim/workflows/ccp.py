@@ -10,13 +10,14 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyglim import progress
-from pyglim.arrays import Floats, batches
+from pyglim.arrays import Floats, Mask, Table, batches
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.recipe import is_shear
 from pyglim.earth.models3d import Model3D
@@ -26,8 +27,9 @@ from pyglim.errors import InputError
 from pyglim.formats import ccp as volume_file
 from pyglim.formats.models import load_model
 from pyglim.parallel import Pool
-from pyglim.stack import bins
-from pyglim.stack.ccp import TileStack, bin_radii, bytes_per_cell, depth_axis, ray_reach
+from pyglim.rf.records import RFs
+from pyglim.stack import bin_size, bins, ccp_sample
+from pyglim.stack.ccp import TileStack, bytes_per_cell, depth_axis, fresnel_zone, ray_reach, within
 from pyglim.store.atomic import output_file, temporary_beside
 from pyglim.store.summary import RFSet
 from pyglim.text import counted
@@ -37,8 +39,11 @@ log = logging.getLogger(__name__)
 
 MOST_BINS = 10_000_000
 _TILE_BYTES = 250_000_000
-_DEFAULT_RADIUS = 3**0.5 / 2  # of the spacing
 _COVERING_RADIUS = 0.79  # of the spacing: the least that leaves next to none of the lattice's sphere uncovered
+_AS_BEFORE = (
+    "These bins ignore the fold, so that this recipe's stacks stay as they were. For wider ones give --radius, "
+    'or set quality = "weighted" in the recipe and run `pyglim db update`.'
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,7 @@ class _Job:
     model_file: Path | None  # holds a 3-D model's values, which the ranks of a node then share
     depth: Floats
     radii: Floats
+    sharing: Floats
     bins: int
 
 
@@ -71,6 +77,17 @@ class _Stacked:
     lit_bins: int
 
 
+class _Sample(NamedTuple):
+    """The RFs of a few groups of neighbouring stations."""
+
+    groups: list[list[RFs]]
+    fold_per_rf: float  # the selected weight for each RF that the index counts
+
+    @property
+    def table(self) -> Table:
+        return np.concatenate([rfs.table for group in self.groups for rfs in group])
+
+
 class Summary(NamedTuple):
     """What there is to say of a stack."""
 
@@ -80,6 +97,7 @@ class Summary(NamedTuple):
 
 def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summary:
     """Write the volume."""
+    query = replace(query, equal_weights=query.equal_weights or settings.equal_weights)
     readers = _placed(query.readers())
     phase = readers[0].summary.phase
     if settings.multiples and is_shear(phase):
@@ -91,9 +109,19 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
     depth = depth_axis(settings, sets["top"].min())
     reach = ray_reach(model, phase, settings.max_depth, sets["max_slowness"])
     sites = bins.Sites(sets["latitude"], sets["longitude"], reach + sets["spread"], sets["rfs"])
-    settings = _with_bin_size(settings, sites, notes)
+    sample = _read_sample(readers, sites)
+    if settings.spacing or settings.radius or query.keeps_format_1() or not sample.groups:
+        settings = _with_bin_size(settings, sites, notes)
+        radii = np.full(len(depth), settings.radius)
+    else:
+        chosen = bin_size.choose(sites, sample.table, sample.fold_per_rf * sites.rfs, model, phase, depth)
+        settings = settings.model_copy(update={"spacing": chosen.spacing, "radius": float(chosen.radii[0])})
+        radii = chosen.radii
+        notes.append(f"{chosen.reason} Set others with --spacing and --radius.")
     assert settings.spacing and settings.radius
-    radii = bin_radii(settings, settings.radius, model, phase, depth)
+    if settings.fresnel:
+        radii = np.maximum(radii, fresnel_zone(settings.fresnel, model, phase, depth))
+    sharing = ccp_sample.shared_noise(sample.groups, settings, Shells.of(reference_of(model), depth), settings.radius)
     sites = sites._replace(reach=sites.reach + radii.max())
     latitude, longitude = _lattice(sites, settings.spacing, len(depth) * (12 + 4 * settings.bootstrap))
     vectors = to_vectors(latitude, longitude)
@@ -107,7 +135,7 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
         _shared(model, output) as (light_model, model_file),
         volume_file.creating(temporary, coordinates, settings.bootstrap, _attributes(query, settings, phase)) as file,
     ):
-        job = _Job(settings, light_model, model_file, depth, radii, len(vectors))
+        job = _Job(settings, light_model, model_file, depth, radii, sharing, len(vectors))
         tasks = (
             _Task(job, tile.bins.start, vectors[tile.bins], [readers[i] for i in tile.stations], reach[tile.stations])
             for tile in tiles
@@ -124,11 +152,16 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
         if not total.hits:
             raise InputError("No ray passed a bin. Raise --radius, or choose depths that the RFs reach.")
         file.attributes["receiver_functions"] = placed.sum()
+        file.attributes["widest_radius"] = radii.max()
         if isinstance(model, Model3D):
             file.attributes["share_outside_model"] = share = total.hits_outside / total.hits
             notes.append(
                 f"{share:.1%} of the stacked samples lie outside {model.name}, and used {reference_of(model).name}."
             )
+    if placed.astype(bool).sum() == 1:
+        notes.append("With one station, the errors and the flags of picks miss noise that all its RFs have in common.")
+    elif placed.max() == 1 and len(np.unique(sample.table["event"])) == 1:
+        notes.append("With one earthquake, the errors and the flags of picks miss noise that its source gives all RFs.")
     stacked = f"{counted(placed.sum(), 'receiver function')} from {counted(placed.astype(bool).sum(), 'station')}"
     extent = f"{total.lit_bins:,} of {counted(len(vectors), 'bin')}, from {depth[0]:g} to {depth[-1]:g} km"
     return Summary(notes, [*notes, f"Stacked {stacked} into {extent}.", f"Wrote {output}"])
@@ -144,14 +177,41 @@ def _placed(readers: list[StationReader]) -> list[StationReader]:
     return [reader for reader in readers if not math.isnan(reader.summary.latitude)]
 
 
+def _can_be_placed(rfs: RFs) -> Mask:
+    return np.isfinite(rfs.table["station_latitude"] + rfs.table["back_azimuth"])
+
+
+def _read_sample(readers: list[StationReader], sites: bins.Sites) -> _Sample:
+    """Where the selection leaves the sampled stations nothing, others are read until one has RFs."""
+    planned = ccp_sample.neighbour_groups(sites)
+    others = np.setdiff1d(np.arange(len(readers)), np.concatenate(planned))[:, None]
+    groups: list[list[RFs]] = []
+    weight, counted_rfs = 0.0, 0
+    for number, members in enumerate(chain(planned, others)):
+        if groups and number >= len(planned):
+            break
+        group = []
+        for i in members:
+            rfs = readers[i].read()
+            rfs = rfs.take(_can_be_placed(rfs))
+            weight, counted_rfs = weight + float(rfs.table["weight"].sum()), counted_rfs + sites.rfs[i]
+            if len(rfs):
+                group.append(ccp_sample.thinned(rfs))
+        if group:
+            groups.append(group)
+    return _Sample(groups, weight / counted_rfs)
+
+
 def _with_bin_size(settings: CCPSettings, sites: bins.Sites, notes: list[str]) -> CCPSettings:
     spacing = settings.spacing
     if spacing is None:
         spacing, reason = bins.default_spacing(sites)
         if settings.radius and settings.radius < _COVERING_RADIUS * spacing:
-            spacing, reason = float(f"{settings.radius / _DEFAULT_RADIUS:.2g}"), "it suits the radius"
+            spacing, reason = float(f"{settings.radius / bins.DEFAULT_RADIUS:.2g}"), "it suits the radius"
         notes.append(f"The bin spacing is {spacing:g}°: {reason}. Set another with --spacing.")
-    radius = settings.radius or spacing * _DEFAULT_RADIUS
+        if settings.radius is None:
+            notes.append(_AS_BEFORE)
+    radius = settings.radius or spacing * bins.DEFAULT_RADIUS
     if radius < _COVERING_RADIUS * spacing:
         log.warning(
             "A radius under %.3g° leaves gaps between bins, and samples there are lost.", _COVERING_RADIUS * spacing
@@ -208,15 +268,23 @@ def _write_all(file: volume_file.VolumeFile, results: Iterator[_Stacked]) -> _St
     return _Stacked([], rfs, *counts.tolist())
 
 
+def _lone_bins(task: _Task) -> Mask:
+    stations = np.zeros(len(task.vectors), int)
+    for reader, reach in zip(task.stations, task.reach, strict=True):
+        site = reader.summary
+        stations += within(task.vectors, (site.latitude, site.longitude), reach + site.spread + task.job.radii.max())
+    return stations < 2
+
+
 def _stack_tile(task: _Task) -> _Stacked:
     job, model = task.job, task.job.model
     if job.model_file:
         model = replace(model, values=np.load(job.model_file, mmap_mode="r"))  # type: ignore[call-arg]
-    stack = TileStack(job.settings, Shells.of(model, job.depth), job.radii, task.vectors)
+    stack = TileStack(job.settings, Shells.of(model, job.depth), job.radii, task.vectors, job.sharing, _lone_bins(task))
     counts = {}
     for reader, reach in zip(task.stations, task.reach, strict=True):
         rfs, summary = reader.read(), reader.summary
-        placed = np.isfinite(rfs.table["station_latitude"] + rfs.table["back_azimuth"])
+        placed = _can_be_placed(rfs)
         counts[reader.station] = int(placed.sum()), int((~placed).sum())
         if placed.any():
             stack.add(

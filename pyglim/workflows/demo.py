@@ -140,5 +140,6 @@ def _comparison(table: dict[str, list[Any]], folder: Folder) -> Iterator[str]:
     with read_ccp(folder.results / "ccp.nc") as volume:
         picks = volume.pick(25, 60, min_hits=10)
     write_picks(folder.results / "picks.csv", picks)
+    picks = picks.isel(bin=picks["flags"].values == "")
     misfit = np.abs(picks["depth_km"].values - true_thickness(picks["longitude"].values))
-    yield f"CCP in iasp91: {len(misfit)} Moho picks lie a median of {np.median(misfit):.1f} km from the truth."
+    yield f"CCP in iasp91: {len(misfit)} sound Moho picks lie a median of {np.median(misfit):.1f} km from the truth."

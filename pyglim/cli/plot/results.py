@@ -36,9 +36,12 @@ def _opened(volume: Path) -> Any:
 @commands.command(cls=WithPoints)
 def section(
     volume: VolumePath,
-    start: Annotated[Pair, option("Where the section starts.", "--from", metavar="LAT LON")],
-    end: Annotated[Pair, option("Where it ends.", "--to", metavar="LAT LON")],
+    start: Annotated[Pair | None, option("Where the section starts.", "--from", metavar="LAT LON")] = None,
+    end: Annotated[Pair | None, option("Where it ends.", "--to", metavar="LAT LON")] = None,
     via: Via = None,
+    along_stations: Annotated[
+        bool, option("Follow a line of stations; all of it, without --from and --to.", "--along-stations")
+    ] = False,
     width: Annotated[float, option("Average over a swath this wide.", metavar="KM")] = 0.0,
     depth: Annotated[
         Pair | None, option("The depths to show, in km. By default, what suits the length.", metavar="MIN MAX")
@@ -52,12 +55,21 @@ def section(
     dpi: Dpi = 300,
 ) -> None:
     """Draw a cross-section through a volume."""
+    if along_stations and via:
+        raise InputError("--along-stations finds the waypoints itself. Leave out either that or --via.")
+    if not along_stations and not (start and end):
+        raise typer.BadParameter("Give the section's ends with --from and --to, or use --along-stations.")
 
     def draw(plot: Any) -> Any:
         from pyglim.formats.results import read_picks
 
         with _opened(volume) as stack:
-            cut = stack.section(waypoints(start, via, end), width=width)
+            if start and end and not along_stations:
+                line = waypoints(start, via, end)
+            else:
+                line = stack.station_line(start, end)
+                say([f"The section follows the stations through {', '.join(f'{a:.3f} {b:.3f}' for a, b in line)}."])
+            cut = stack.section(line, width=width)
         look = {"depth": depth, "limit": limit, "fade_below": fade_below, "name": name, "locator": not no_locator}
         ax = plot.plot_section(cut, picks=read_picks(picks) if picks else None, **look)
         shown, reached = ax.get_ylim()[0], float(cut["depth"].where(cut["hits"] > 0).max())
@@ -129,12 +141,12 @@ def picks(
     output: Annotated[Path | None, output_option("the table's name, with .png")] = None,
     dpi: Dpi = 300,
 ) -> None:
-    """Map the picks of a volume."""
+    """Map the picks of a volume. Flagged ones are grey."""
 
     def draw(plot: Any) -> Any:
         from pyglim.formats.results import read_picks
 
-        if "flags" in (found := read_picks(table)):
+        if "moho_depth_km" in (found := read_picks(table)):
             raise InputError(f"{table} holds H-κ results. Map them with `pyglim plot hk-map`.")
         return plot.plot_picks(found, column, limits=limits)
 
