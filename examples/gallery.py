@@ -38,7 +38,7 @@ def make_stations():
             f"XS.S{number:02d}",
             *place,
             synthetic.crust(true_thickness(*place), kappa=1.70 + 0.025 * (place[1] - 7.5), vp=6.1),
-            noise=0.22 if number in (4, 41, 46) else 0.06,
+            noise=0.45 if number in (4, 41, 46) else 0.06,
             rate=10.0,
         )
         for number, place in enumerate(places, 1)
@@ -94,7 +94,7 @@ def figures(database, volume):
 
     rfs = database.receiver_functions(STATION)
     yield "rfs", pyglim.plot_rfs(rfs)
-    yield "rfs_by_weight", pyglim.plot_rfs(database.receiver_functions(NOISY_STATION), "weight")
+    yield "rfs_by_weight", pyglim.plot_rfs(database.receiver_functions("XS.S0[1-5]"), "weight", max_rows=50)
     yield "hk", pyglim.plot_hk(pyglim.hk_stack(rfs, vp=6.1), rfs)
     yield "harmonics", pyglim.plot_harmonics(pyglim.harmonics(with_anisotropy(rfs)))
     yield "events", pyglim.plot_events(database.outcomes(NOISY_STATION))

@@ -13,11 +13,11 @@ TIMES = np.arange(0, 190, 1 / RATE)
 WARNING = "seldom show an arrival"
 
 
-def arrivals(starts, magnitude, growth=0.5):
+def arrivals(starts, magnitude, growth=0.5, size=12):
     """Of noise with a wave train that starts at each of these delays, or none for NaN."""
     random = np.random.default_rng(len(starts))
     since = np.nan_to_num(TIMES - ONSET - np.array(starts)[:, None], nan=0).clip(min=0)
-    traces = 5000 + random.normal(size=since.shape) * (1 + 12 * np.tanh(since / growth) * np.exp(-since / 40))
+    traces = 5000 + random.normal(size=since.shape) * (1 + size * np.tanh(since / growth) * np.exp(-since / 40))
     return [arrival(trace, RATE, ONSET, magnitude) for trace in traces]
 
 
@@ -38,6 +38,12 @@ def arrivals(starts, magnitude, growth=0.5):
 )
 def test_only_waves_at_other_times_or_a_telling_silence_raise_the_warning(starts, magnitude, mistimed):
     assert are_mistimed(arrivals(starts, magnitude)) is mistimed
+
+
+def test_large_earthquakes_that_barely_show_at_a_noisy_site_are_on_time():
+    faint = arrivals([0] * 30, 6.5, size=0.6)
+    assert sum(one.rise > 4 for one in faint) < 8
+    assert not are_mistimed(faint)
 
 
 def test_emergent_sources_are_on_time_and_dead_or_short_traces_say_nothing():

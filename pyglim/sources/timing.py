@@ -24,6 +24,7 @@ _BY_CHANCE = 0.1
 _MAGNITUDES, _BY_P_WAVE = (5.0, 5.5, 6.0), np.array([_BY_CHANCE, 0.25, 0.4, 0.6])
 _USUAL_MAGNITUDE = 5.5  # of an event that has none
 _JUMP_ODDS = 1.3  # a jump elsewhere tells only a little more than silence, since local noise makes many
+_SIGNIFICANT = 3.0  # standard deviations
 _ODDS = 50.0  # for noise against P waves, before the user is told: five records from M6 or above that show nothing
 
 
@@ -33,6 +34,8 @@ class Arrival(NamedTuple):
     rise: float  # in energy, at the predicted onset
     jump_delay: float  # seconds from the onset to a far larger jump; NaN if there is none
     magnitude: float
+    steepest: bool = False  # the trace's largest rise is the one at the onset
+    chance: float = 0.0  # of that, in noise
 
 
 def arrival(samples: Floats, sampling_rate: float, onset: float, magnitude: float) -> Arrival | None:
@@ -46,14 +49,18 @@ def arrival(samples: Floats, sampling_rate: float, onset: float, magnitude: floa
         return None
     at_onset = float(rises[near].max(initial=0))
     if rises.max() > max(_JUMP, _RISE * at_onset):
-        return Arrival(at_onset, float(times[rises.argmax()] - onset), magnitude)
-    return Arrival(at_onset, math.nan, magnitude) if near.any() else None
+        return Arrival(at_onset, float(times[rises.argmax()] - onset), magnitude, False, near.mean())
+    return Arrival(at_onset, math.nan, magnitude, near[rises.argmax()], near.mean()) if near.any() else None
 
 
 def are_mistimed(arrivals: Sequence[Arrival]) -> bool:
     """Whether a station's waves mostly come at other times, or it has only noise where they should have been seen."""
-    rises, delays, magnitudes = np.array(arrivals, float).reshape(-1, 3).T
-    return _come_at_other_times(rises, delays) or _seldom_on_time(rises, delays, magnitudes)
+    rises, delays, magnitudes, steepest, chance = np.array(arrivals, float).reshape(-1, len(Arrival._fields)).T
+    if _come_at_other_times(rises, delays):
+        return True
+    # At a very noisy site no one wave is clear, but the onsets still hold more than their share of the largest rises.
+    faint_waves = (steepest - chance).sum() > _SIGNIFICANT * np.sqrt((chance * (1 - chance)).sum())
+    return not faint_waves and _seldom_on_time(rises, delays, magnitudes)
 
 
 def _come_at_other_times(rises: Floats, delays: Floats) -> bool:
