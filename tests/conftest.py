@@ -30,3 +30,12 @@ def array(tmp_path_factory):
 def array_copy(array, tmp_path):
     """A copy of that database, for a test to change."""
     return type(array)(shutil.copytree(array.path, tmp_path / "copy"))
+
+
+@pytest.fixture
+def no_window():
+    """Figures are made without pyplot."""
+    from pyglim.plot.figure import offscreen
+
+    with offscreen():
+        yield

@@ -9,12 +9,12 @@ from drawn import panel, part, texts, wiggles
 from support import database_of, import_synthetic, made_rfs, new_database, pulses
 
 import pyglim
-from pyglim.plot.figure import offscreen
 from pyglim.sources.synthetic import SyntheticStation, random_events
 from pyglim.store.folder import Folder
 from pyglim.workflows import quality_stacks as gathering
 from pyglim.workflows.reading import Query
 
+pytestmark = pytest.mark.usefixtures("no_window")
 SETTINGS = """
 [recipes.P]
 max_distance = 75
@@ -29,12 +29,6 @@ max_amplitude = 1e9
 max_amplitude = 0.01
 [recipes.S]
 """
-
-
-@pytest.fixture(autouse=True)
-def no_window():
-    with offscreen():
-        yield
 
 
 @pytest.fixture(scope="module")

@@ -10,11 +10,11 @@ from obspy.geodetics import gps2dist_azimuth
 from support import EVENTS, import_synthetic, made_rfs, pulses
 
 import pyglim
-from pyglim.plot.figure import offscreen
 from pyglim.plot.maps import LAND, SEA
 from pyglim.rf.dataset import to_dataset
 from pyglim.sources.synthetic import SyntheticStation, random_events
 
+pytestmark = pytest.mark.usefixtures("no_window")
 SETTINGS = """
 [recipes.P]
 max_distance = 75
@@ -24,12 +24,6 @@ min_snr_vertical = 1e9
 max_amplitude = 0.01
 [recipes.S]
 """
-
-
-@pytest.fixture(autouse=True)
-def no_window():
-    with offscreen():
-        yield
 
 
 @pytest.fixture(scope="module")

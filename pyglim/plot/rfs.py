@@ -178,7 +178,7 @@ def _draw_stack(ax: Any, stack: xr.Dataset, name: str) -> None:
     ax.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
 
 
-def _draw_beside(ax: Any, name: str, values: Floats, rows: Floats) -> None:
+def _draw_beside(ax: Any, name: str, values: Any, rows: Floats) -> None:
     ax.plot(values, rows, "o", color="0.15", markersize=2.6 if len(rows) < 200 else 1, scaley=False, gid=name)
     if name == "back_azimuth":
         ax.set(xlim=(-25, 385), xticks=(0, 180, 360))
