@@ -1,4 +1,4 @@
-"""Whether CCP errors and flags hold: `python -m benchmarks.ccp_reliability [SEED]` (ten minutes of one core).
+"""Whether CCP errors and flags hold: `python -m benchmarks.ccp_reliability [SEED]` (five minutes of one core).
 
 The arrays are those of tests/noisy_arrays.py.
 """
@@ -15,12 +15,13 @@ from tests.noisy_arrays import SHARING, Array, stations_of
 from tests.support import database_of
 
 MOHO_KM = 30.0
+ERRORS = "standard_error", "independent_error"
 CASES = {
     "Lone stations": (Array(60, 1, 0, 50), {"spacing": 0.3, "radius": 0.5}),
     "Lone stations, small bins": (Array(40, 1, 0, 50), {"spacing": 0.06}),
-    "Sparse arrays": (Array(8, 3, 0.4, 40), {"spacing": 0.2, "radius": 0.35}),
-    "Dense arrays": (Array(12, 4, 0.04, 19), {"spacing": 0.06, "radius": 0.12}),
-    "Dense arrays, 3 earthquakes": (Array(12, 4, 0.04, 3), {"spacing": 0.06}),
+    "Sparse arrays": (Array(16, 3, 0.4, 40), {"spacing": 0.2, "radius": 0.35}),
+    "Dense arrays": (Array(30, 3, 0.05, 19), {"spacing": 0.06, "radius": 0.12}),
+    "Dense arrays, 3 earthquakes": (Array(30, 3, 0.05, 3), {"spacing": 0.06}),
 }
 
 
@@ -75,8 +76,6 @@ def weak_410(seed):
     picks = stacked(array, "nothing", seed, {"until": 90, "heights": {410: height}}, **bins).pick(380, 450, min_hits=71)
     print("A 410 of five independent errors is unflagged (medians of 100):", passing(array, picks))
 
-
-ERRORS = "standard_error", "independent_error"
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)

@@ -85,6 +85,10 @@ def test_a_line_passes_every_station_from_its_west_or_south_end(latitude, longit
     assert len(waypoints) <= 6
 
 
+def test_a_zigzag_of_stations_gives_a_straight_line():
+    assert len(station_line(46 + 0.04 * (-1) ** np.arange(21), np.linspace(8, 12, 21), None, None)) == 2
+
+
 def test_a_line_between_given_ends_leaves_out_other_stations():
     latitude, longitude = LINES["curved"]
     ends = (latitude[50], longitude[50]), (latitude[5], longitude[5])

@@ -20,8 +20,8 @@ def summary(picks: xr.Dataset, bins: int) -> list[str]:
         lines.append(f"Of these, the median {main} is {median:.1f} km, and 80% lie from {low:.1f} to {high:.1f} km.")
     else:
         lines.append(
-            "Noise could give as much, so these picks show no horizon. To see a weak one, stack with a larger "
-            "--radius, or leave out thin bins with --min-hits."
+            f"Noise could give as much, so no typical {main} is stated. To bring out a weak horizon, stack with a "
+            "larger --radius, or leave out thin bins with --min-hits."
         )
     counts = Counter(word for words in flags[~sound] for word in words.split())
     lines += [f"  {counts[name]:,} flagged {name}: {meaning}" for name, meaning in FLAGS.items() if counts[name]]

@@ -46,7 +46,8 @@ def station_line(
         )
     if start is not None:
         corners = np.array([(0, 0), *corners[1:-1], (axis.ends[-1], 0)])
-    points = np.concatenate([axis.points(np.array([x]), y) for x, y in _simplified(corners, _STRAIGHT * length)])
+    bends = _simplified(corners, max(_STRAIGHT * length, 1.5 * width))  # a zigzag of stations is no bend
+    points = np.concatenate([axis.points(np.array([x]), y) for x, y in bends])
     return [(round(float(a), 5) + 0.0, round(float(b), 5) + 0.0) for a, b in zip(*to_coordinates(points), strict=True)]
 
 
