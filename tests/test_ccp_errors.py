@@ -35,7 +35,9 @@ def test_errors_hold_the_truth_68_percent_of_the_time(noisy):
     assert 0.6 < np.mean((size <= empty.standard_error.values)[enough]) < 0.76
     assert (np.mean((size <= empty.independent_error.values)[enough]) < 0.6) == (shared != "nothing")
     spread = empty.bootstrap.std("draw").values[enough] / empty.standard_error.values[enough]
-    assert np.sqrt(np.mean(spread**2)) == pytest.approx(1, abs=0.05)
+    assert 0.97 < np.sqrt(np.mean(spread**2)) < 1.2, (
+        "draws are as wide as the error, or a little wider for few clusters"
+    )
 
 
 @pytest.mark.parametrize("follow", [False, True])

@@ -131,7 +131,7 @@ class TileStack:
     def result(self, bins: slice = slice(None)) -> dict[str, np.ndarray]:
         """The volume's variables as (bin, depth), and `bootstrap` as (bin, depth, draw)."""
         sums, step = self._sums[bins], float(self.settings.depth_step)
-        amplitude, independent, error = fields = np.full((3, len(sums), len(self.radii)), np.nan, np.float32)
+        amplitude, independent, error, for_draws = fields = np.full((4, len(sums), len(self.radii)), np.nan, np.float32)
         conclude(
             sums, self._clusters[bins], self._events, self._event_rows[bins], step, self.sharing, fields, self.measured
         )
@@ -140,7 +140,7 @@ class TileStack:
         if self.settings.bootstrap:
             with np.errstate(invalid="ignore"):
                 draws = self._draws[bins, :, 1] / self._draws[bins, :, 0]
-            result["bootstrap"] = scale_draws(draws, amplitude, error, step)
+            result["bootstrap"] = scale_draws(draws, amplitude, for_draws, step)
         return result
 
 

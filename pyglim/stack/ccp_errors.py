@@ -44,10 +44,10 @@ def sectors(back_azimuth: Floats) -> Integers:
 
 
 def scale_draws(draws: Floats, amplitude: Floats, error: Floats, step: float) -> Floats:
-    """(bin, depth, draw) stacks that scatter about the amplitude by its standard error, in the mean over some depths.
+    """(bin, depth, draw) stacks that scatter about the amplitude by an error, in the mean over some depths.
 
     Resampling stations, sectors and events at once counts an RF's own noise three times, and misses what a lone
-    cluster hides. So the draws give the shape of the noise over depth, and the standard error gives its size.
+    cluster hides. So the draws give the shape of the noise over depth, and the error gives its size.
     """
     from scipy.ndimage import convolve1d
 
@@ -70,7 +70,8 @@ def conclude(
     fields: Floats,
     measured: Floats,
 ) -> None:
-    """Fill `fields`, over (3, bin, depth), with the weighted mean, its independent error and its standard error.
+    """Fill `fields`, over (4, bin, depth), with the weighted mean, its independent and its standard error, and the
+    error for `scale_draws`. That is wider by Student's factor, since the draws' shape rests on the cell's own clusters.
 
     Args:
         sums: Σw, Σwa, the hits, Σw², Σw²a and Σw²a², over (bin, 6, depth).
@@ -101,7 +102,7 @@ def conclude(
                     for j in range(3):
                         measured[kind, j] += around[3 * kind + j, k]
             _smooth(around, np.exp(-step / SHARING_KM), first, stop)
-            _combine(cells, kinds, around, sample, first, stop, fields[2, row])
+            _combine(cells, kinds, around, sample, first, stop, fields[2, row], fields[3, row])
 
 
 @helper
@@ -208,12 +209,19 @@ def _measure(
 
 @helper
 def _combine(
-    cells: Floats, kinds: Floats, around: Floats, sample: Floats, first: int, stop: int, error: Floats
+    cells: Floats,
+    kinds: Floats,
+    around: Floats,
+    sample: Floats,
+    first: int,
+    stop: int,
+    error: Floats,
+    for_draws: Floats,
 ) -> None:
     for k in range(first, stop):
         if cells[_FREEDOM, k] <= 0:
             continue
-        factor = cells[_CONCENTRATION, k]
+        factor, doubt = cells[_CONCENTRATION, k], 0.0
         for kind in range(3):
             own, h = kinds[kind, _INFORMATION, k], kinds[kind, _CROWDING, k]
             borrowed, whole = _FROM_COLUMN / (around[3 * kind, k] + _FROM_SAMPLE), 1 / (own + _FROM_COLUMN)
@@ -221,5 +229,9 @@ def _combine(
             seen_at = own * h + borrowed * (around[3 * kind + 2, k] + _FROM_SAMPLE * sample[kind, 1])
             ratio, seen_at = max(ratio * whole, 0), seen_at * whole
             # Fewer clusters than those among which the ratio was seen hide more of the variance from the scatter.
-            factor += kinds[kind, _EFFECT, k] * ratio / max(1 - ratio * (h - seen_at), 1 - _MOST_HIDDEN)
+            shared = kinds[kind, _EFFECT, k] * ratio / max(1 - ratio * (h - seen_at), 1 - _MOST_HIDDEN)
+            factor += shared
+            if h < _ONE_CLUSTER:
+                doubt += shared * shared * h / max(1 - h, h)  # over the clusters' degrees of freedom, of at least 1
         error[k] = np.sqrt(cells[_SCATTER, k] * factor)
+        for_draws[k] = error[k] * (1 + doubt / (2 * factor * factor))
