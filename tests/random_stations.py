@@ -21,6 +21,7 @@ from pyglim.stack.hk import estimate
 RATE, SAMPLES, BEFORE_S = 10.0, 2048, 45.0
 FREQUENCY = np.fft.rfftfreq(SAMPLES, 1 / RATE)
 BAND = FREQUENCY < 2.5
+MAFIC_KAPPA = 1.8
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,9 @@ class Site:
     sediment: tuple = ()  # layers of thickness, Vp and Vs
     quality: float = np.inf  # the sediment's Q for S waves
     turn: float = 0.0  # degrees by which the sensor is turned from what its headers say
+    common: float = 0.0  # the share of the coda's power that is the same in every RF
+    underplate: tuple = ()  # the thickness and Vp of a fast layer at the base of the crust
+    slow_layer: tuple = ()  # its top and bottom as shares of the crust, and the share by which its Vs is lower
 
     @property
     def h(self):
@@ -56,6 +60,8 @@ class Site:
         crust = [(h, vp, vp / self.kappa, 0.77 + 0.32 * vp) for h, vp in ((share * self.crust, upper), (0, lower))]
         rows = np.array([*crust, (0, mantle, mantle / 1.78, 3.33)])
         rows[1, 0] = max((1 - share) * self.crust + offset - self.gradation / 2, 0)
+        if self.underplate or self.slow_layer:
+            return np.array([*self._layered_crust(offset), rows[2]])
         parts = int(np.ceil(self.gradation / 1.5))
         ramp = [
             (self.gradation / parts, *(rows[1] + (rows[2] - rows[1]) * (i + 0.5) / parts)[1:]) for i in range(parts)
@@ -66,6 +72,23 @@ class Site:
             for h, vp, vs in self.sediment
         ]
         return np.array([*cover, *rows[:2], *ramp, rows[2]])
+
+    def _layered_crust(self, offset):
+        """A uniform crust but for its underplate or its slow layer, with the site's mean Vp."""
+        if self.underplate:
+            thickness, vp = self.underplate
+            above = self.crust - thickness
+            slower = above / (self.crust / self.vp - thickness / vp)
+            rows = [(above + offset, slower, slower / self.kappa), (thickness, vp, vp / MAFIC_KAPPA)]
+        else:
+            top, bottom, drop = self.slow_layer
+            vp = self.vp * (1 + (bottom - top) * (1 / (1 - drop / 2) - 1))  # melt slows P half as much as S
+            rows = [
+                (top * self.crust, vp, vp / self.kappa),
+                ((bottom - top) * self.crust, vp * (1 - drop / 2), vp / self.kappa * (1 - drop)),
+                ((1 - bottom) * self.crust + offset, vp, vp / self.kappa),
+            ]
+        return [(h, vp, vs, 0.77 + 0.32 * vp) for h, vp, vs in rows]
 
 
 def clean_site(seed):
@@ -78,21 +101,32 @@ def clean_site(seed):
     )
 
 
+def _troubles(random):
+    nearest = random.uniform(32, 85)
+    return {
+        "few events": {"events": int(_log_uniform(random, 3, 25))},
+        "noise": {"noise": _log_uniform(random, 0.06, 0.5)},
+        "scattering": {"scatter": random.uniform(0.02, 0.08)},
+        "one region": {"spread": random.uniform(10, 90), "distances": (nearest, nearest + 7)},
+        "relief": {"relief": random.uniform(1, 4)},
+        "step": {"step": random.uniform(0.06, 0.16)},
+        "gradual": {"gradation": random.uniform(3, 15)},
+        "sediment": _sediment(
+            random, _log_uniform(random, 0.1, 5), random.uniform(0.4, 2.4), int(random.integers(1, 4))
+        ),
+        "turned": {"turn": random.uniform(15, 345)},
+    }
+
+
+def site_with(trouble, seed):
+    """A clean site but for one trouble, at any strength."""
+    return replace(clean_site(seed), **_troubles(np.random.default_rng([seed, 3]))[trouble])
+
+
 def troubled_site(seed):
     """A site with each of nine troubles by chance, at any strength, and always with one."""
     random, site = np.random.default_rng([seed, 3]), clean_site(seed)
-    nearest = random.uniform(32, 85)
-    troubles = [
-        {"events": int(_log_uniform(random, 3, 25))},
-        {"noise": _log_uniform(random, 0.06, 0.5)},
-        {"scatter": random.uniform(0.02, 0.08)},
-        {"spread": random.uniform(10, 90), "distances": (nearest, nearest + 7)},
-        {"relief": random.uniform(1, 4)},
-        {"step": random.uniform(0.06, 0.16)},
-        {"gradation": random.uniform(3, 15)},
-        _sediment(random, _log_uniform(random, 0.1, 5), random.uniform(0.4, 2.4), int(random.integers(1, 4))),
-        {"turn": random.uniform(15, 345)},
-    ]
+    troubles = list(_troubles(random).values())
     chosen = random.random(len(troubles)) < [0.2, 0.25, 0.25, 0.2, 0.15, 0.2, 0.2, 0.2, 0.05]
     chosen[random.integers(len(troubles))] = True
     return replace(site, **{key: value for i in np.flatnonzero(chosen) for key, value in troubles[i].items()})
@@ -107,6 +141,28 @@ def basin_site(seed, layers=1):
     """A clean site under 0.5 to 2 km of slow sediment, whose velocity rises with depth if it has several layers."""
     random = np.random.default_rng([seed, 4])
     return replace(clean_site(seed), **_sediment(random, random.uniform(0.5, 2), random.uniform(0.4, 1.4), layers))
+
+
+def underplated_site(seed):
+    """A clean site whose lowest 6 to 15 km of crust have a Vp of 7.0 to 7.6 km/s."""
+    random = np.random.default_rng([seed, 7])
+    crust, thickness, vp = random.uniform(32, 55), random.uniform(6, 15), random.uniform(7.0, 7.6)
+    mean = crust / ((crust - thickness) / random.uniform(6.1, 6.5) + thickness / vp)
+    return replace(clean_site(seed), crust=crust, vp=mean, underplate=(thickness, vp))
+
+
+def slow_layer_site(seed):
+    """A clean site with a thick crust, in the middle of which Vs is 8 to 30% lower."""
+    random = np.random.default_rng([seed, 8])
+    top = random.uniform(0.2, 0.45)
+    layer = top, top + random.uniform(0.12, 0.3), random.uniform(0.08, 0.3)
+    return replace(clean_site(seed), crust=random.uniform(40, 70), slow_layer=layer)
+
+
+def scattering_site(seed, **changes):
+    """A flat Moho under a uniform crust, so that the truth is exact, and a coda that its RFs share."""
+    scatter = np.random.default_rng([seed, 9]).uniform(0.015, 0.045)
+    return replace(clean_site(seed), **{"relief": 0.0, "step": 0.0, "scatter": scatter, **changes})
 
 
 def _sediment(random, thickness, vs, layers):
@@ -141,7 +197,7 @@ def raw_records(site):
     motion = np.zeros((site.events, 3, len(FREQUENCY)), complex)
     for row, (p, offset) in enumerate(zip(slowness / KM_PER_DEGREE, offsets, strict=True)):
         motion[row, :2, BAND] = np.transpose(surface_motion(site.layers(offset), p, 2 * np.pi * FREQUENCY[BAND], False))
-    motion[:, 1:] += site.scatter * motion[:, :1] * _coda(random, back_azimuth)
+    motion[:, 1:] += site.scatter * motion[:, :1] * _coda(random, back_azimuth, site.common)
     angle = np.radians(back_azimuth + 180 - site.turn)[:, None]
     z, r, t = np.moveaxis(motion * _sources(random, site.events)[:, None], 1, 0)
     zne = np.stack([z, r * np.cos(angle) - t * np.sin(angle), r * np.sin(angle) + t * np.cos(angle)], axis=1)
@@ -165,11 +221,15 @@ def _sources(random, count):
     return spectra / np.abs(np.fft.irfft(spectra)).max(axis=1, keepdims=True)
 
 
-def _coda(random, back_azimuth):
-    """Scattering onto R and T. Half of its power repeats within 45° of back-azimuth, so stacks do not remove it."""
+def _coda(random, back_azimuth, common):
+    """Scattering onto R and T. Half of its power repeats within 45° of back-azimuth, so stacks do not remove it.
+    A share of it may be `common` to all directions instead."""
     time = np.arange(SAMPLES) / RATE
     shared = random.normal(size=(8, 2, SAMPLES))[(back_azimuth // 45).astype(int) % 8]
-    spikes = (shared + random.normal(size=shared.shape)) * np.exp(-time / 30) * (time > 0.5)
+    spikes = shared + random.normal(size=shared.shape)
+    if common:
+        spikes = np.sqrt(1 - common) * spikes + np.sqrt(2 * common) * random.normal(size=(2, SAMPLES))
+    spikes *= np.exp(-time / 30) * (time > 0.5)
     return np.fft.rfft(spikes) / np.sqrt(2 * RATE * np.sqrt(np.pi / 2) / 2.5)
 
 
@@ -180,9 +240,9 @@ def _noise(random, shape):
 
 
 def site_rfs(site, **settings):
-    """The RFs that the recipe accepts, or None. Half of the sites skip the quality control, as users may."""
+    """The RFs that the default recipe accepts, or None."""
     records, events = raw_records(site)
-    recipe = Recipe.checked({"quality": "ladder" if site.seed % 2 else "none", **settings})
+    recipe = Recipe.checked(settings)
     plan, name = make_plan(records.table, events, Channels(), blank(CORRECTION, 0), recipe), f"XX.S{site.seed}"
     parts = [
         RFs(name, "P", outcomes[outcomes["reason"] == b"accepted"], {"rf": traces["rf"]})
@@ -198,7 +258,6 @@ class Outcome(NamedTuple):
 
     flags: str
     error: float  # km from the Moho that the waves crossed, in the mean
-    error_below: float  # km from the Moho straight under the station
     row: dict
 
     @property
@@ -206,9 +265,13 @@ class Outcome(NamedTuple):
         return abs(self.error) <= 2
 
 
-def outcome(site, **options):
-    """Stack with the true mean Vp of the crust, whose effect on H is reported apart. No RF counts as flagged."""
+def outcomes(site, *choices):
+    """H-κ with each choice of settings, whose Vp is by default the crust's true mean. No RF counts as flagged."""
     if (rfs := site_rfs(site)) is None:
-        return Outcome("none", np.inf, np.inf, {})
-    row = estimate(rfs, HKSettings(vp=site.vp, **options)).row
-    return Outcome(row["flags"], row["h_km"] - site.h - directions(site)[1].mean(), row["h_km"] - site.h, row)
+        return [Outcome("none", np.inf, {})] * len(choices)
+    rows = [estimate(rfs, HKSettings(**{"vp": site.vp, **options})).row for options in choices]
+    return [Outcome(row["flags"], row["h_km"] - site.h - directions(site)[1].mean(), row) for row in rows]
+
+
+def outcome(site, **options):
+    return outcomes(site, options)[0]

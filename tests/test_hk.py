@@ -1,4 +1,5 @@
 import csv
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from support import cli, database_of, made_rfs, pulses
 import pyglim
 from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.formats.hk import read_grid
+from pyglim.formats.results import read_hk_table
 from pyglim.rf.dataset import to_dataset
 from pyglim.sources.synthetic import crust
 from pyglim.stack.bootstrap import draw_counts
@@ -308,3 +310,11 @@ def test_records_from_two_sites_are_flagged(degrees, flagged):
     data = pyglim.synthetic_rf(crust(35), slowness).rf.values
     rfs = to_dataset([made_rfs("XX.A", 10 + degrees * (np.arange(12) > 5), 20, data, slowness, 0)])
     assert pyglim.hk_stack(rfs).flags.item() == "moved" * flagged
+
+
+def test_a_table_and_grids_of_the_first_release_are_still_drawn():
+    results = Path(__file__).with_name("promised") / "format-1/database/results"
+    result = read_grid(results / "hk_grids.nc", "XA.ONE")
+    assert (result.n_stations, np.isnan(result.h_ps_km)) == (1, True)
+    assert pyglim.plot_hk(result).get_images()
+    assert pyglim.plot_hk_map(read_hk_table(results / "hk.csv")).collections

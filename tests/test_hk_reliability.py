@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import xarray as xr
-from random_stations import any_site, basin_site, clean_site, outcome, site_rfs
+from random_stations import any_site, basin_site, clean_site, outcome, site_rfs, slow_layer_site, underplated_site
 from support import IASP91, new_database
 
 import pyglim
@@ -22,6 +22,20 @@ def test_unflagged_results_are_right_and_clean_stations_are_unflagged():
     assert np.mean([result.right for result in unflagged]) >= 0.95
     assert np.mean([not result.flags for result in clean]) >= 0.9
     assert np.mean([result.right for result in results]) < 0.8, "the stations must include hopeless ones"
+
+
+@pytest.mark.parametrize("make", [underplated_site, slow_layer_site])
+def test_layered_crusts_are_right_or_flagged(make):
+    results = [outcome(replace(make(seed), events=25)) for seed in range(5000, 5020)]
+    assert sum(not result.right for result in results) >= 4, "these crusts must mislead the stack"
+    assert all(result.right or result.flags for result in results)
+
+
+def test_a_faint_moho_under_an_underplate_is_noticed():
+    layers = [(30, 6.3, 3.6, 2.75), (8, 7.4, 4.25, 3.1), (0, 8.0, 4.45, 3.3)]
+    result = pyglim.hk_stack(pyglim.synthetic_rf(layers, np.linspace(5, 8.5, 12)))
+    assert (result.h_km, result.flags) == (pytest.approx(30, abs=1), "layered")
+    assert np.isnan(result.h_ps_km)
 
 
 def test_the_moho_is_found_under_sediment_or_flagged():

@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from pyglim.cli.common import Db, Jobs, Pair, RecipeName, Select, Stations, option, output_option, query_of, run
+from pyglim.cli.common import (
+    Db,
+    EqualWeights,
+    Jobs,
+    Pair,
+    RecipeName,
+    Select,
+    Stations,
+    option,
+    output_option,
+    query_of,
+    run,
+)
 from pyglim.parallel import Pool
 
 commands = typer.Typer()
@@ -17,6 +29,12 @@ def hk(
     vp: Annotated[float | None, option("The crust's mean P velocity. By default 6.3.", metavar="KM_S")] = None,
     vp_table: Annotated[
         Path | None, option("A table of station and vp_km_s. Stations that it lacks take --vp.", metavar="FILE")
+    ] = None,
+    vp_std: Annotated[
+        float | None, option("Your doubt about Vp, for h_total_std_km. By default 0.2.", metavar="KM_S")
+    ] = None,
+    pool: Annotated[
+        float | None, option("Stack each station with all others within this distance.", metavar="KM")
     ] = None,
     sediment: Annotated[
         bool, option("Where sediment rings, measure it and stack the crust below it.", "--sediment")
@@ -33,6 +51,13 @@ def hk(
         float | None, option("Weight by phase coherence to this power; 2 is usual.", metavar="POWER")
     ] = None,
     bootstrap: Annotated[int | None, option("Draws that give the errors. By default 200.", metavar="DRAWS")] = None,
+    assumed_kappa: Annotated[
+        float | None, option("The Vp/Vs for h_ps_km, the thickness from Ps alone. By default 1.75.", metavar="RATIO")
+    ] = None,
+    assumed_kappa_std: Annotated[
+        float | None, option("Your doubt about it, for h_ps_std_km. By default 0.06.", metavar="RATIO")
+    ] = None,
+    equal_weights: EqualWeights = False,
     output: Annotated[Path | None, output_option("results/hk.csv in the database; hk_NAME.csv with --recipe")] = None,
     db: Db = None,
     recipe: RecipeName = "P",
@@ -42,20 +67,21 @@ def hk(
 ) -> None:
     """Find the crust's thickness and Vp/Vs under each station, and flag the results that are not to be trusted."""
 
-    def job(pool: Pool) -> list[str]:
+    def job(workers: Pool) -> list[str]:
         from pyglim.config.hk import HKSettings
         from pyglim.formats.hk import grids_beside
         from pyglim.formats.tables import write_table
         from pyglim.store.atomic import output_file
         from pyglim.workflows import hk
+        from pyglim.workflows.hk_summary import summary
 
         query = query_of(db, recipe, station, select)
         settings = HKSettings.checked({name: context.params[name] for name in HKSettings.model_fields})
         query.folder.require()
         path = output or query.result("hk", ".csv")
         with output_file(path) as temporary:  # refuses a bad path before the work
-            columns = hk.hk(pool, query, settings, grids_beside(path))
+            columns = hk.hk(workers, query, settings, grids_beside(path))
             write_table(temporary, columns)
-        return [*hk.summary(columns, settings), f"Wrote {path}, and each station's grid to {grids_beside(path)}"]
+        return [*summary(columns, settings), f"Wrote {path}, and each station's grid to {grids_beside(path)}"]
 
     run(job, jobs)

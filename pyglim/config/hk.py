@@ -9,6 +9,7 @@ from pydantic import Field, NonNegativeFloat, model_validator
 from pyglim.config.base import Frozen, Interval
 
 VP_RANGE = (1.0, 10.0)
+_MOST_POOL_KM = 500.0  # no crust is flat over more, and a larger number is likely in metres
 _MOST_NODES = 1_000_000
 _WIDEST_STEPS = (0.01, 0.25)  # of κ and H: the peak is so narrow that a coarser search sticks to its nodes
 
@@ -20,6 +21,8 @@ class HKSettings(Frozen):
     """The crust's mean P velocity, in km/s."""
     vp_table: Path | None = None
     """A table with the columns `station` and `vp_km_s`. Stations that it lacks take `vp`. Not for `hk_stack`."""
+    vp_std: float = Field(default=0.2, ge=0, le=2)
+    """Your doubt about Vp, as a standard deviation in km/s. It is part of `h_total_std_km` and `h_ps_std_km`."""
     h_range: Interval = (20.0, 80.0)
     """The thicknesses that are searched, in km."""
     h_step: float = Field(default=0.25, ge=0.001)
@@ -36,6 +39,14 @@ class HKSettings(Frozen):
     """The number of draws that give the errors."""
     sediment: bool = False
     """Where sediment rings, measure it, filter the ringing out, and stack the crust below it."""
+    assumed_kappa: float = Field(default=1.75, gt=1, le=10)
+    """The Vp/Vs at which `h_ps_km` follows from the delay of Ps."""
+    assumed_kappa_std: float = Field(default=0.06, ge=0, le=1)
+    """Your doubt about that ratio, as a standard deviation. It is part of `h_ps_std_km`."""
+    pool: float = Field(default=0.0, ge=0, le=_MOST_POOL_KM)
+    """Stack each station with all others within so many km. Not for `hk_stack`."""
+    equal_weights: bool = False
+    """Let all RFs count equally, whatever their `weight`."""
 
     @classmethod
     def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:

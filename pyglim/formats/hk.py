@@ -76,7 +76,8 @@ def creating(path: Path, stations: Sequence[str], settings: HKSettings, **attrib
             file.create_variable("grid_h", ("grid_h",), data=h).attrs.update(long_name="thickness", units="km")
             file.create_variable("station", ("station",), h5py.string_dtype(), np.array(stations, object))
             file.create_variable("flags", ("station",), h5py.string_dtype())
-            file.create_variable("n", ("station",), "i4")
+            for name in ("n", "n_stations"):
+                file.create_variable(name, ("station",), "i4")
             for name, unit in COLUMNS.items():
                 if name not in file.variables:
                     file.create_variable(name, ("station",), float, fillvalue=np.nan).attrs["units"] = unit or "1"
@@ -100,8 +101,10 @@ def read_grid(path: Path, station: str) -> "xr.Dataset":
             places = np.flatnonzero((file["station"].asstr()[()] == station.upper()) & (file["n"][()] > 0))
             if not len(places):
                 raise InputError(f"{path} has no grid of {station}. Run `pyglim hk` on a selection that holds it.")
-            cells = {name: file[name][places[0]] for name in COLUMNS}
-            row = {name: cell.decode() if isinstance(cell, bytes) else cell for name, cell in cells.items()}
+            cells = {name: file[name][places[0]] for name in COLUMNS if name in file}
+            # An older file lacks the later columns.
+            row: dict[str, Any] = {**dict.fromkeys(COLUMNS, np.nan), "n_stations": 1}
+            row |= {name: cell.decode() if isinstance(cell, bytes) else cell for name, cell in cells.items()}
             result = HKResult(row, file["grid_h"][()], file["grid_kappa"][()], file["amplitude"][places[0]])
             attributes = {name: file.attrs[name] for name in ("recipe", "selection", "settings")}
     except (OSError, KeyError):

@@ -67,12 +67,19 @@ def plot_hk(
 
 def _check_own(result: xr.Dataset, rfs: xr.Dataset) -> None:
     """Predicted phases over other RFs than the stacked ones would mislead."""
-    given, stacked = one_station(rfs), station_title(result)
+    stacked = station_title(result)
+    if _pooled_stations(result) > 1 and "station" in rfs.variables and stacked in rfs["station"].values:
+        rfs = rfs.assign_coords(station=stacked)
+    given = one_station(rfs)
     if is_shear(given.phase) or (given.station and stacked and given.station != stacked):
         raise InputError(
             f"The result is from the P RFs of {stacked or 'a station'}, and these are {given.phase} RFs of "
             f"{given.station or 'a station'}. Give those that were stacked."
         )
+
+
+def _pooled_stations(result: xr.Dataset) -> int:
+    return int(result.get("n_stations", 1))
 
 
 def _ellipse(result: xr.Dataset) -> Floats:
@@ -120,20 +127,25 @@ def _magnify(ax: Any, result: xr.Dataset, ellipse: Floats) -> None:
 
 
 def _with_error(value: Any, error: Any, digits: int) -> str:
-    digits += int(0 < error < 10.0**-digits)
-    return joined(f"{float(value):.{digits}f}", f"{float(error):.{digits}f}" * bool(np.isfinite(error)), by=" ± ")
+    if 0 < error < 10.0**-digits:
+        digits += 1
+    text = f"{float(value):.{digits}f}"
+    return f"{text} ± {float(error):.{digits}f}" if np.isfinite(error) else text
 
 
 def _summary(result: xr.Dataset) -> str:
     h, kappa = _with_error(result["h_km"], result["h_std_km"], 1), _with_error(result["kappa"], result["kappa_std"], 3)
-    sediment, flags = float(result["sediment_km"]), str(result["flags"].item()).split()
-    notes = (
-        f"Vp {float(result['vp_km_s']):g} km/s",
-        f"{sediment:.1f} km of sediment" * (sediment > 0),
-        "95% ellipse" * bool(np.isfinite(result["h_std_km"])),
-    )
-    lines = joined(station_title(result), f"H = {h} km, κ = {kappa}"), joined(*notes, by="; ")
-    return joined(*lines, f"Flagged: {', '.join(flags)}" * bool(flags), by="\n")
+    notes = [f"Vp {float(result['vp_km_s']):g} km/s"]
+    if (stations := _pooled_stations(result)) > 1:
+        notes.append(f"{stations:,} stations pooled")
+    if (sediment := float(result["sediment_km"])) > 0:
+        notes.append(f"{sediment:.1f} km of sediment")
+    if np.isfinite(result["h_std_km"]):
+        notes.append("95% ellipse")
+    lines = [joined(station_title(result), f"H = {h} km, κ = {kappa}"), "; ".join(notes)]
+    if flags := str(result["flags"].item()).split():
+        lines.append(f"Flagged: {', '.join(flags)}")
+    return "\n".join(lines)
 
 
 def _draw_phases(ax: Any, result: xr.Dataset, rfs: xr.Dataset) -> None:

@@ -17,6 +17,8 @@ from pyglim.plot.maps import base_map, project
 _COLUMNS = {
     "h_km": ("Crustal thickness H (km)", 4.0),
     "h_std_km": ("Standard deviation of H (km)", 0.1),
+    "h_total_std_km": ("Standard deviation of H, with that of Vp (km)", 0.1),
+    "h_ps_km": ("Crustal thickness from Ps alone (km)", 4.0),
     "kappa": ("κ = Vp/Vs", 0.1),
     "kappa_std": ("Standard deviation of κ", 0.01),
     "moho_depth_km": ("Moho depth below sea level (km)", 4.0),
@@ -34,7 +36,7 @@ def plot_hk_map(
 
     Args:
         table: From `Database.hk`.
-        column: Such as `h_km`, `kappa`, `moho_depth_km`, `poisson_ratio` or `sediment_km`.
+        column: Such as `h_km`, `kappa`, `moho_depth_km`, `h_ps_km`, `poisson_ratio` or `sediment_km`.
         ax: Cartopy axes to draw in, or plain axes for the map to replace. By default, a new figure.
         limits: The ends of the colour scale. By default, the range of the values less outliers.
 
@@ -48,6 +50,10 @@ def plot_hk_map(
     latitude, longitude, values = (np.ravel(table[name]).astype(float) for name in ("latitude", "longitude", column))
     if not np.isfinite(values).any():
         raise InputError(f"No station has a value of {column}. Choose another column, or run `pyglim hk` again.")
+    if column == "h_ps_km":  # the flags judge H-κ; this column is empty where it is not to be trusted
+        return map_values(
+            latitude, longitude, values, np.isnan(values), ("Clear Ps", "No clear Ps"), column, ax, limits
+        )
     return map_values(latitude, longitude, values, flagged(table), ("Unflagged", "Flagged"), column, ax, limits)
 
 

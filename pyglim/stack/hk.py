@@ -13,10 +13,14 @@ from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.errors import InputError
 from pyglim.rf.dataset import one_station
 from pyglim.rf.records import RFs
-from pyglim.stack.bootstrap import draw_counts
-from pyglim.stack.hk_flags import MEANINGS, STRAY_SHARE, TOLERANCE_KM, has_moved, raised
+from pyglim.stack.bootstrap import Sample, draw_counts
+from pyglim.stack.hk_errors import covariance
+from pyglim.stack.hk_flags import MEANINGS, has_moved, raised
+from pyglim.stack.hk_mean import MeanRF
+from pyglim.stack.hk_ps import thickness_from_ps
 from pyglim.stack.hk_sediment import below_sediment
 from pyglim.stack.hk_surface import SIGNS, WAVES, Maxima, Search, Surface, paces
+from pyglim.stack.pooling import Pooled
 from pyglim.text import counted
 
 if TYPE_CHECKING:
@@ -47,6 +51,11 @@ COLUMNS = {
     "sediment_vs_km_s": "km/s",
     "sediment_delay_s": "s",
     "sediment_two_way_s": "s",
+    "h_total_std_km": "km",
+    "h_ps_km": "km",
+    "h_ps_std_km": "km",
+    "n_stations": "",
+    "effective_events": "",
 }
 """The columns of hk.csv, in order, with their units."""
 
@@ -87,7 +96,9 @@ def hk_stack(rfs: "xr.Dataset", vp: float = 6.3, **options: Any) -> "xr.Dataset"
     settings = HKSettings.checked({"vp": vp, **options})
     if settings.vp_table:
         raise InputError("vp_table is for `Database.hk`. Give this one station's velocity as vp.")
-    station = one_station(rfs)
+    if settings.pool:
+        raise InputError("pool is for `Database.hk`, which knows the neighbours. This stacks one station.")
+    station = one_station(rfs.drop_vars("weight", errors="ignore") if settings.equal_weights else rfs)
     if settings.sediment and (rotation := rfs.attrs.get("rotation", "rtz")) != "rtz":
         raise InputError(f'sediment=True fits radial RFs, and these are rotated to {rotation}. Use rotation = "rtz".')
     # Masking a dataset with `where` leaves records that hold nothing, and they must not be counted.
@@ -113,26 +124,33 @@ def grid_axes(settings: HKSettings, splits: tuple[int, int] = (1, 1)) -> tuple[F
     return np.linspace(*settings.h_range, columns), np.linspace(*settings.kappa_range, rows)
 
 
-def estimate(rfs: RFs, settings: HKSettings) -> HKResult:
-    """Stack one station's RFs, and find the maximum, its errors and its flags."""
-    rfs = _usable(rfs, settings.vp)
+def estimate(rfs: RFs | Pooled, settings: HKSettings) -> HKResult:
+    """Stack the RFs of a station or of its pool, and find the maximum, its errors and its flags."""
+    pooled = _usable(rfs if isinstance(rfs, Pooled) else Pooled.of([rfs]), settings.vp)
+    rfs, sample = pooled.rfs, Sample.of(pooled.rfs, pooled.stations)
     search = Search(*grid_axes(settings, settings.splits), settings.vp, SIGNS * settings.weights, settings.coherence)
-    traces, slowness = rfs.traces["rf"], rfs.table["slowness"] / KM_PER_DEGREE
-    counts = np.vstack([np.ones(len(rfs), np.float32), draw_counts(rfs, settings.bootstrap)])
-    surface = Surface(traces, slowness, search)
+    traces = rfs.traces["rf"]
+    surface = Surface(traces, rfs.table["slowness"] / KM_PER_DEGREE, search, sample, pooled.lifts())
+    counts = np.vstack([np.ones(len(rfs), np.float32), draw_counts(rfs, settings.bootstrap, sample)])
     maxima = surface.maxima(counts)
-    flags = raised(traces, surface, maxima)
+    mean = MeanRF(traces, surface, maxima)
+    flags = raised(mean, surface, maxima)
     row: dict[str, Any] = dict.fromkeys(COLUMNS, np.nan)
-    if settings.sediment and "sediment" in flags and (below := below_sediment(rfs, search)):
+    if settings.sediment and "sediment" in flags and (below := below_sediment(rfs, surface)):
         surface, maxima = below.surface, below.surface.maxima(counts)
-        flags, row = below.flags(maxima), {**row, **below.columns()}
-    flags |= {"moved"} if has_moved(rfs.table) else set()
-    row |= {**_measured(rfs, surface, maxima), "flags": " ".join(name for name in MEANINGS if name in flags)}
+        mean = MeanRF(below.traces, surface, maxima)
+        flags, row = below.flags(mean, maxima), {**row, **below.columns()}
+    if has_moved(pooled.members[0].table):
+        flags.add("moved")
+    row |= _site(pooled, sample, maxima.h[0]) | _measured(surface, maxima, mean, settings.vp_std)
+    row["h_ps_km"], row["h_ps_std_km"] = thickness_from_ps(mean, surface, flags, settings)
+    row["flags"] = " ".join(name for name in MEANINGS if name in flags)
     return HKResult(row, *grid_axes(settings), surface.values[:: settings.splits[0], :: settings.splits[1]])
 
 
-def _usable(rfs: RFs, vp: float) -> RFs:
+def _usable(pooled: Pooled, vp: float) -> Pooled:
     """The RFs whose P wave can cross the crust."""
+    rfs = pooled.rfs
     name, slowness = rfs.station or "the station", np.abs(rfs.table["slowness"])
     if is_shear(rfs.phase):
         raise InputError(f"H-κ needs P receiver functions, and these are {rfs.phase}. Choose a P recipe.")
@@ -142,39 +160,43 @@ def _usable(rfs: RFs, vp: float) -> RFs:
             f"If they are in s/km, multiply them by {KM_PER_DEGREE:.2f}."
         )
     if (crosses := slowness * vp < KM_PER_DEGREE).all():
-        return rfs
+        return pooled
     cause = f"P cannot cross a crust of {vp:g} km/s at a slowness above {KM_PER_DEGREE / vp:.1f} s/deg"
     if not crosses.any():
         raise InputError(f"{cause}, which every RF of {name} has. Lower Vp, or leave the station out.")
     log.warning("%s, so %s of %s cannot be used.", cause, counted(int((~crosses).sum()), "RF"), name)
-    return rfs.take(crosses)
+    return pooled.take(crosses)
 
 
-def _covariance(maxima: Maxima) -> Floats:
-    """Of H and κ over the draws. The odd draw that jumps to another peak says nothing of this one's width."""
-    draws = np.array([maxima.h[1:], maxima.kappa[1:]])
-    strayed = np.abs(draws[0] - maxima.h[0]) > 3 * TOLERANCE_KM
-    return np.cov(draws if strayed.mean() > STRAY_SHARE else draws[:, ~strayed])
-
-
-def _measured(rfs: RFs, surface: Surface, maxima: Maxima) -> dict[str, Any]:
-    site, h, kappa, search = rfs.table[-1], maxima.h[0], maxima.kappa[0], surface.search
-    covariance = _covariance(maxima) if len(maxima.h) > 2 and len(rfs) > 1 else np.full((2, 2), np.nan)
-    # Another Vp must give the same delays, which fixes H q_α and H q_β.
-    sine2 = np.mean(surface.slowness**2) * search.vp**2
+def _site(pooled: Pooled, sample: Sample, h: float) -> dict[str, Any]:
+    """The columns that say where the stack is, and what is in it."""
+    site, table = pooled.members[0].table[-1], pooled.rfs.table
     return {
-        "station": rfs.station,
+        "station": pooled.rfs.station,
         "latitude": site["station_latitude"],
         "longitude": site["station_longitude"],
-        "n": len(rfs),
-        "h_km": h,
-        "h_std_km": np.sqrt(covariance[0, 0]),
-        "kappa": kappa,
-        "kappa_std": np.sqrt(covariance[1, 1]),
-        "vp_km_s": search.vp,
+        "n": len(table),
         "moho_depth_km": h + (np.nan_to_num(site["sensor_depth"]) - site["station_elevation"]) / 1000,
+        "n_stations": np.count_nonzero(np.bincount(pooled.stations)),
+        "effective_events": sample.count(sample.events),
+    }
+
+
+def _measured(surface: Surface, maxima: Maxima, mean: MeanRF, vp_std: float) -> dict[str, Any]:
+    h, kappa, search = maxima.h[0], maxima.kappa[0], surface.search
+    (h_variance, both), (_, kappa_variance) = covariance(surface, maxima, mean)
+    # Another Vp must give the same delays, which fixes H q_α and H q_β.
+    sine2 = np.mean(surface.slowness**2 * surface.sample.weights) * search.vp**2
+    dh_dvp = (h - search.cover) / (search.vp * (1 - sine2))
+    return {
+        "h_km": h,
+        "h_std_km": np.sqrt(h_variance),
+        "h_total_std_km": np.sqrt(h_variance + (dh_dvp * vp_std) ** 2),
+        "kappa": kappa,
+        "kappa_std": np.sqrt(kappa_variance),
+        "vp_km_s": search.vp,
         "poisson_ratio": (kappa**2 - 2) / (2 * (kappa**2 - 1)),
-        "h_kappa_cov": covariance[0, 1],
-        "dh_dvp": (h - search.cover) / (search.vp * (1 - sine2)),
+        "h_kappa_cov": both,
+        "dh_dvp": dh_dvp,
         "dkappa_dvp": sine2 * (1 - kappa**2) / (kappa * search.vp * (1 - sine2)),
     }

@@ -2,67 +2,57 @@
 
 import numpy as np
 
-from pyglim.arrays import Floats, Table
+from pyglim.arrays import Floats, Mask, Table
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth
-from pyglim.rf.migrate import at_times
-from pyglim.rf.records import Traces
-from pyglim.stack.hk_surface import Maxima, Surface
-from pyglim.stack.peaks import local_maxima, ridge_peaks
+from pyglim.stack.bootstrap import effective_count
+from pyglim.stack.hk_mean import MeanRF
+from pyglim.stack.hk_pulses import SAME_PULSE_S, first_pulse, is_layered
+from pyglim.stack.hk_surface import Maxima, Surface, paces
+from pyglim.stack.peaks import ridge_peaks
 
 TOLERANCE_KM = 2.0
-STRAY_SHARE = 0.05
-_FEW_RFS = 10
+STRAY_SHARE = 0.2  # of the draws; up to this, 97% of synthetic stations are right, and all pools of Bayan Obo
+ENOUGH_RFS = 10
+ENOUGH_EVENTS = 5  # a pool has more RFs than events, but under this their scatter is not known
 _ONE_SITE_KM = 5.0
-_LATE_S = 0.25  # sediment that delays the first pulse by less moves H by under about a kilometre
-_LATEST_BASEMENT_S = 7.0
-_EARLIEST_MOHO_S = 2.0
-_STRONG_MOHO = 0.2  # the height of its Ps, where the source's is 1
-_SIGNIFICANT = 3.0  # standard errors
-_FAINTEST_MULTIPLE = 0.25  # PpPs over Ps; a sharp, flat Moho gives about 1
+_FAINTEST_MULTIPLE = 0.2  # PpPs over Ps; a sharp, flat Moho gives about 1, and real ones 0.2 to 0.8
+_STACK_CHANCE = 0.01  # that noise alone makes so high a maximum
+_MULTIPLES_CHANCE = 0.05  # that noise makes such multiples for a true Ps
+_LEAST_OVER_CODA = 1.5  # the coda of a real station is partly structure, so sound multiples may be little higher
 _RIVAL_SHARE = 0.75
-_SAME_PULSE_S = 0.5
 
 MEANINGS = {
     "edge": "the maximum lies on the grid's edge",
-    "few": f"fewer than {_FEW_RFS} receiver functions, or fewer that are long enough",
+    "few": f"the weights add up to fewer than {ENOUGH_RFS} receiver functions, or {ENOUGH_EVENTS} events",
     "polarity": "the direct P is negative: the sensor is turned or reversed",
     "sediment": "the first strong pulse is late, as it is on sediment",
     "weak": "Ps or its multiples do not stand out",
     "rival": "another depth explains the data nearly as well",
+    "layered": "the maximum may be an interface inside the crust",
     "uncertain": f"over {STRAY_SHARE:.0%} of the bootstrap draws are more than {TOLERANCE_KM:g} km away",
     "moved": f"the records come from sites over {_ONE_SITE_KM:g} km apart",
 }
 
 
-def _mean_trace(traces: Traces) -> Floats:
-    """The mean of the RFs that reach each time, and 0 where none does."""
-    total = traces.data.sum(axis=0)
-    partial = np.isnan(total)
-    ends = traces.data[:, partial]
-    total /= len(traces.data)
-    total[partial] = np.nansum(ends, axis=0) / np.maximum(np.isfinite(ends).sum(axis=0), 1)
-    return total
-
-
-def raised(traces: Traces, surface: Surface, maxima: Maxima) -> set[str]:
-    """The flags of the stack of these traces, whose own maximum is the first of `maxima`."""
-    arrivals = surface.search.times(maxima.h[0], maxima.kappa[0], surface.slowness)
-    at_arrivals, typical = at_times(traces, arrivals.T), arrivals.mean(axis=1)
-    ps, ppps, ppss = (_mean(values) for values in at_arrivals.T)
-    weights = surface.search.weights
-    multiples = np.nansum(at_arrivals[:, 1:] * weights[1:], axis=1)[np.isfinite(at_arrivals[:, 1])]
-    times, trace = traces.axis.times, _mean_trace(traces)
-    coda = _coda(times, trace, typical)
-    significant = _stands_out(at_arrivals[:, 0], coda) and _stands_out(multiples, coda * np.hypot(*weights[1:]))
+def raised(mean: MeanRF, surface: Surface, maxima: Maxima) -> set[str]:
+    """The flags of a stack, whose own maximum is the first of `maxima`."""
+    strays = np.abs(draws_of(mean, surface, maxima)[0] - maxima.h[0]) > TOLERANCE_KM
     flags = {
         "edge": maxima.on_edge[0],
-        "few": len(multiples) < _FEW_RFS,
-        "weak": not significant or ppps < _FAINTEST_MULTIPLE * ps,
-        "rival": _has_rival(surface, maxima, typical, weights * (ps, ppps, ppss))
-        or _deeper_step(times, trace, typical, surface),
-        "uncertain": (np.abs(maxima.h[1:] - maxima.h[0]) > TOLERANCE_KM).sum() > STRAY_SHARE * (len(maxima.h) - 1),
+        "few": _are_few(mean),
+        "weak": _is_weak(mean, surface),
+        "rival": _has_rival(surface, maxima, mean.arrivals, surface.search.weights * mean.heights),
+        "layered": is_layered(mean, surface),
+        "uncertain": strays.sum() > STRAY_SHARE * len(strays),
     }
-    return {name for name, is_raised in flags.items() if is_raised} | _first_pulse(times, trace, typical[0], ps)
+    return {name for name, is_raised in flags.items() if is_raised} | first_pulse(mean)
+
+
+def draws_of(mean: MeanRF, surface: Surface, maxima: Maxima) -> Floats:
+    """H and κ of the bootstrap's draws, less those that only take our own PpPs for Ps, if they are a minority."""
+    draws = np.array([maxima.h[1:], maxima.kappa[1:]])
+    borrowed = _borrows_ppps(surface.search.times(draws[0], draws[1], surface.mean_slowness)[0], mean.arrivals)
+    return draws[:, ~borrowed] if borrowed.sum() < len(borrowed) / 2 else draws
 
 
 def has_moved(table: Table) -> bool:
@@ -72,40 +62,33 @@ def has_moved(table: Table) -> bool:
     return bool((away * KM_PER_DEGREE > _ONE_SITE_KM).any())
 
 
-def _mean(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(known.mean()) if len(known) else 0.0
+def _are_few(mean: MeanRF) -> bool:
+    """Only RFs that are long enough to hold PpPs count."""
+    weights = mean.sample.weights * np.isfinite(mean.at_arrivals[:, 1])
+    events = effective_count(np.bincount(mean.sample.events, weights))
+    return round(effective_count(weights)) < ENOUGH_RFS or round(events) < ENOUGH_EVENTS
 
 
-def _coda(times: Floats, trace: Floats, arrivals: Floats) -> float:
-    """The spread of the mean RF between the arrivals: noise that all RFs share, which no bootstrap sees."""
-    distance = np.abs(times - np.append(0, arrivals)[:, None]).min(axis=0)
-    between = trace[(times > 0) & (times < arrivals[-1]) & (distance > 3 * _SAME_PULSE_S)]
-    return float(between.std()) if len(between) else 0.0
+def _is_weak(mean: MeanRF, surface: Surface) -> bool:
+    """The maximum is the highest of many crusts, so it is held against the highest that noise would give."""
+    search, slowness = surface.search, surface.mean_slowness
+    ps, ppps, _ = mean.heights
+    by_chance = mean.reached_by_chance(np.ptp(surface.ps_range), _STACK_CHANCE)
+    if min(mean.over_error(search.weights), mean.over_coda(search.weights)) < by_chance:
+        return True
+    if ps <= 0 or ppps < _FAINTEST_MULTIPLE * ps:
+        return True
+    # The multiples were sought along the ridge of Ps, from one end of the range of κ to the other.
+    pace = paces(search.vp, search.kappa[[0, -1]], slowness)
+    ridge_s = np.ptp(pace[1] / pace[0]) * (mean.arrivals[0] - search.shifts[0])
+    by_chance, multiples = mean.reached_by_chance(ridge_s, _MULTIPLES_CHANCE), search.weights * (0, 1, 1)
+    over_coda = mean.over_coda(multiples)
+    return over_coda < _LEAST_OVER_CODA or max(over_coda, mean.over_error(multiples)) < by_chance
 
 
-def _stands_out(values: Floats, coda: float) -> bool:
-    known = values[np.isfinite(values)]
-    return len(known) > 1 and known.mean() > _SIGNIFICANT * max(known.std(ddof=1) / np.sqrt(len(known)), coda)
-
-
-def _first_pulse(times: Floats, trace: Floats, ps_time: float, ps: float) -> set[str]:
-    """Judge the first seconds. The frame is not known, and on Q or SV a sound RF has no direct P at all."""
-    inner = local_maxima(trace)
-    pulses = inner[(times[inner] > _LATE_S) & (times[inner] < _LATEST_BASEMENT_S)]
-    direct = np.interp(0, times, trace)
-    if -direct > max(trace[pulses].max(initial=0), 2 * ps):
-        return {"polarity"}
-    for time, height in zip(times[pulses], trace[pulses], strict=True):
-        # A conversion above the Moho and stronger than it. A Moho's is about a third of the direct P.
-        above = time < ps_time - 2 * _SAME_PULSE_S and height > max(direct / 3, ps)
-        # Thick sediment's own PpPs may have been taken for Ps. Then its conversion comes too early for a Moho's,
-        early = time < min(_EARLIEST_MOHO_S, ps_time - _SAME_PULSE_S) and height > max(direct, 2 * ps / 3)
-        # or its echo comes within three times the delay, where a Moho's first trough comes at four.
-        echo = -trace[(times > time) & (times < 3 * time)].min(initial=0)
-        if above or early or (height > max(direct, _STRONG_MOHO) and echo > height / 3):
-            return {"sediment"}
-    return set()
+def _borrows_ppps(ps_delay: Floats, arrivals: Floats) -> Mask:
+    """Our own PpPs, taken for the Ps of a far deeper Moho, is no second explanation."""
+    return np.abs(ps_delay - arrivals[1]) < 2 * SAME_PULSE_S
 
 
 def _has_rival(surface: Surface, maxima: Maxima, arrivals: Floats, parts: Floats) -> bool:
@@ -113,26 +96,9 @@ def _has_rival(surface: Surface, maxima: Maxima, arrivals: Floats, parts: Floats
     search, values = surface.search, surface.values
     top = values.max()
     rows, columns = ridge_peaks(values, top / 2)
-    delay = search.times(search.h[columns], search.kappa[rows], surface.slowness.mean())[0]
+    delay = search.times(search.h[columns], search.kappa[rows], surface.mean_slowness)[0]
     # A peak on the same Ps pulse gets that pulse's height for nothing, so only the multiples are compared.
-    contested = np.where(np.abs(delay - arrivals[0]) < _SAME_PULSE_S, parts[1:].sum() / (parts.sum() or 1), 1) * top
+    contested = np.where(np.abs(delay - arrivals[0]) < SAME_PULSE_S, parts[1:].sum() / (parts.sum() or 1), 1) * top
     close = top - values[rows, columns] < (1 - _RIVAL_SHARE) * contested
-    # Our own PpPs, taken for the Ps of a far deeper Moho, is no second explanation.
-    borrowed = np.abs(delay - arrivals[1]) < 2 * _SAME_PULSE_S
-    return bool((close & ~borrowed & (np.abs(search.h[columns] - maxima.h[0]) > TOLERANCE_KM)).any())
-
-
-def _deeper_step(times: Floats, trace: Floats, arrivals: Floats, surface: Surface) -> bool:
-    """Whether velocity rises by over half as much further down. A sharp step in the crust can outshine a gradual
-    Moho, but a pulse's area measures the whole rise, however gradual."""
-    search, starts = surface.search, np.append(0, local_maxima(-trace))
-    deepest = search.times(search.h[-1], search.kappa.mean(), surface.slowness.mean())[0]
-    positive = np.maximum(trace, 0)
-    areas = np.add.reduceat(positive, starts)
-    middles = np.add.reduceat(positive * times, starts) / np.maximum(areas, 1e-30)
-    own = max(int(np.searchsorted(times[starts], arrivals[0])) - 1, 0)
-    later = (middles > arrivals[0] + _SAME_PULSE_S) & (middles < min(arrivals[1] - 4 * _SAME_PULSE_S, deepest))
-    strong = np.flatnonzero(later & (areas > areas[own] / 2))
-    # The PpPs of a step higher up comes at three to four times its delay, and is about as strong.
-    sources = (areas[(middles > middles[i] / 4) & (middles < middles[i] / 3)].max(initial=0) for i in strong)
-    return any(source < areas[i] / 2 for i, source in zip(strong, sources, strict=True))
+    elsewhere = np.abs(search.h[columns] - maxima.h[0]) > TOLERANCE_KM
+    return bool((close & elsewhere & ~_borrows_ppps(delay, arrivals)).any())

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.rf.records import RFs, Traces
 from pyglim.stack.hk_flags import TOLERANCE_KM, raised
-from pyglim.stack.hk_surface import Maxima, Search, Surface
+from pyglim.stack.hk_mean import MeanRF
+from pyglim.stack.hk_surface import Maxima, Surface
 from pyglim.stack.peaks import ridge_peaks
 from pyglim.stack.sediment import Basin, Fit, Stacks, without_sediment
 
@@ -39,25 +39,25 @@ class Below:
             "sediment_two_way_s": two_way,
         }
 
-    def flags(self, maxima: Maxima) -> set[str]:
+    def flags(self, mean: MeanRF, maxima: Maxima) -> set[str]:
         """The flags of the stack with these maxima."""
         # The filter leaves no first pulse to judge: how well the layer fits takes its place.
-        flags, least = raised(self.traces, self.surface, maxima) - {"sediment", "polarity"}, self.fits[0].misfit
+        flags, least = raised(mean, self.surface, maxima) - {"sediment", "polarity"}, self.fits[0].misfit
         depths = [basin.crust + basin.thickness for basin, misfit in self.fits if misfit <= _RIVAL_MISFIT * least]
         if np.abs(depths - maxima.h[0]).max() > TOLERANCE_KM:
             flags.add("rival")
         return flags | {"sediment"} if least > _GOOD_MISFIT else flags
 
 
-def below_sediment(rfs: RFs, search: Search) -> Below | None:
+def below_sediment(rfs: RFs, plain: Surface) -> Below | None:
     """Fit the sediment and stack what lies under it; None if no layer explains the RFs."""
-    traces, slowness = rfs.traces["rf"], rfs.table["slowness"] / KM_PER_DEGREE
-    stacks = Stacks.of(traces, slowness, search.vp)
+    traces, slowness, search = rfs.traces["rf"], plain.slowness, plain.search
+    stacks = Stacks.of(traces, slowness, plain.sample.weights, search.vp)
 
     def stacked(basin: Basin) -> tuple[Traces, Surface]:
-        filtered = without_sediment(traces, slowness, basin, search.vp)
-        shifted = replace(search, cover=basin.thickness, shifts=basin.shifts(slowness.mean()))
-        return filtered, Surface(filtered, slowness, shifted)
+        filtered = without_sediment(traces, slowness, plain.mean_slowness, basin, search.vp)
+        shifted = replace(search, cover=basin.thickness, shifts=basin.shifts(plain.mean_slowness))
+        return filtered, Surface(filtered, slowness, shifted, plain.sample, plain.lifts)
 
     # The Moho's pulses bias a fit of the layer alone, so the two are then fitted together.
     fits = []

@@ -16,20 +16,22 @@ from pyglim.earth.rays import LEGS, vertical_slowness
 from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.rf import filters
 from pyglim.rf.records import Traces
+from pyglim.stack.bootstrap import Sample
 from pyglim.stack.peaks import vertex
 
 WAVES = ("Ps", "PpPs", "PpSs")
 SIGNS = np.array([1, 1, -1])
 _GROUP_WIDTH = 0.2 / KM_PER_DEGREE  # s/km; it moves PpPs by 0.02 s at most under 40 km of crust
+_GROUP_HEIGHT = 0.1  # km; so does this
 _GROUPING_ERROR = 0.02  # a generous bound, as a share of the maximum
-_REACH_IN_ERRORS = 3.0  # a node wins a draw only by rising, and the best node falling, this far
+_REACH_IN_ERRORS = 2.3  # a node would have to rise, and the best one fall, this far: over 4 errors of their difference
 _CELLS_AT_ONCE = 1 << 18
 
 
 def paces(vp: float, kappa: Numbers, slowness: Numbers) -> Floats:
     """Seconds of delay for each km of crust (km/s and s/km in), with the WAVES along a new first axis."""
     q_alpha, q_beta = vertical_slowness(vp, slowness), vertical_slowness(vp / kappa, slowness)
-    return np.stack([LEGS[wave][0] * q_beta + LEGS[wave][1] * q_alpha for wave in WAVES])
+    return np.array([LEGS[wave][0] * q_beta + LEGS[wave][1] * q_alpha for wave in WAVES])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Search:
     def times(self, h: Numbers, kappa: Numbers, slowness: Numbers) -> Floats:
         """The delay of each wave, along the first axis."""
         pace = paces(self.vp, kappa, slowness)
-        return pace * np.maximum(h - self.cover, 0) + np.reshape(self.shifts, (3,) + (1,) * (pace.ndim - 1))
+        return pace * np.maximum(h - self.cover, 0) + np.array(self.shifts, ndmin=pace.ndim).T
 
 
 class Maxima(NamedTuple):
@@ -59,18 +61,39 @@ class Maxima(NamedTuple):
 
 
 class Surface:
-    """One station's stack. `values` is over (κ, H)."""
+    """One station's weighted stack. `values` is over (κ, H).
 
-    def __init__(self, traces: Traces, slowness: Floats, search: Search) -> None:
+    In a pool, `lifts` are the km by which each RF's sensor lies above the station's own. It has so much more crust.
+    """
+
+    def __init__(
+        self,
+        traces: Traces,
+        slowness: Floats,
+        search: Search,
+        sample: Sample | None = None,
+        lifts: Floats | None = None,
+    ) -> None:
+        self.lifts = np.zeros(len(slowness), np.float32) if lifts is None else lifts.astype(np.float32)
+        self.sample = sample or Sample.independent(len(slowness))
         self.search, self.slowness, self._rate = search, slowness, traces.axis.rate
+        weights = self.sample.weights
+        self.mean_slowness = float(slowness @ weights / weights.sum(dtype=float))
+        alike = slowness // _GROUP_WIDTH + 1j * np.round(self.lifts / _GROUP_HEIGHT)
+        self.groups = np.unique(alike, return_inverse=True)[1]  # of nearly equal slowness and lift
+        self.group_slowness, self.group_lifts = (
+            np.bincount(self.groups, values * weights) / np.bincount(self.groups, weights)
+            for values in (slowness, self.lifts)
+        )
+        self.ps_range = search.times(search.h[[0, -1]], search.kappa[[0, -1]], self.mean_slowness)[0]  # in seconds
         self._h = np.maximum(search.h - search.cover, 0).astype(np.float32)
         self._shifts = np.array(search.shifts, np.float32) * np.float32(self._rate)
         self._pace = self._samples_per_km(slowness)
-        needed = int(self._pace.max() * self._h[-1] + self._shifts.max()) + 3
+        needed = int(self._pace.max() * (self._h[-1] + max(self.lifts.max(), 0)) + self._shifts.max()) + 3
         data = _from_onset(traces.data, traces.axis.first, needed)
         present = np.isfinite(data)
         self._data = data if present.all() else np.where(present, data, np.float32(0))
-        self._counts = present.sum(axis=0, dtype=np.float32)
+        self._error = np.sqrt(self.sample.variance(data))
         # Where all RFs end together, a plain sum is the mean over those that are long enough.
         self._linear = not search.coherence and bool((present == present[0]).all())
         self._present = None if self._linear else present.astype(np.float32)
@@ -82,6 +105,7 @@ class Surface:
 
     def maxima(self, counts: Floats) -> Maxima:
         """The maximum, between nodes, of the stack that takes each RF as often as a row of counts says."""
+        counts = counts * self.sample.weights
         draws, candidates = np.arange(len(counts)), self._candidates()
         best, highest = np.zeros(len(counts), int), np.full(len(counts), -np.inf, np.float32)
         for part in batches(len(candidates), max(_CELLS_AT_ONCE // max(counts.shape), 64)):
@@ -103,7 +127,7 @@ class Surface:
             return summed(self._data, weights / np.float32(len(self._data)))
         terms = []
         for weight, alone in zip(weights, np.eye(3, dtype=np.float32), strict=True):
-            count = np.maximum(summed(self._present, alone), 1)
+            count = np.maximum(summed(self._present, alone), self.sample.weights.min())
             terms.append(weight * summed(self._data, alone) / count)
             if self._phasors:
                 terms[-1] *= (
@@ -112,35 +136,35 @@ class Surface:
         return np.sum(terms, axis=0)
 
     def _whole(self) -> Floats:
-        _, group, size = np.unique(self.slowness // _GROUP_WIDTH, return_inverse=True, return_counts=True)
-        members = (group == np.arange(len(size))[:, None]).astype(np.float32)
-        pace = self._samples_per_km(np.bincount(group, self.slowness) / size)
-        return self._combined(lambda data, weights: self._grid(members @ data, pace, weights))
+        members = (self.groups == np.arange(len(self.group_slowness))[:, None]) * self.sample.weights
+        pace = self._samples_per_km(self.group_slowness)
+        return self._combined(lambda data, weights: self._grid(members @ data, pace, self.group_lifts, weights))
 
-    def _grid(self, data: Floats, pace: Floats, weights: Floats) -> Floats:
+    def _grid(self, data: Floats, pace: Floats, lifts: Floats, weights: Floats) -> Floats:
         out = np.zeros((len(self.search.kappa), len(self._h)), np.float32)
-        _add_grids(data, pace, self._shifts, weights, self._h, out)
+        _add_grids(data, pace, lifts.astype(np.float32), self._shifts, weights, self._h, out)
         return out
 
     def _at(self, nodes: Integers, counts: Floats) -> Floats:
         """The stack at some nodes, as (row of counts, node)."""
         rows, columns = np.divmod(nodes, len(self._h))
+        h = self._h[columns]
 
         def summed(data: Floats, weights: Floats) -> Floats:
             out = np.zeros((len(data), len(nodes)), np.float32)
-            _add_nodes(data, self._pace, self._shifts, weights, rows.astype(np.uint32), self._h[columns], out)
+            _add_nodes(data, self._pace, self.lifts, self._shifts, weights, rows.astype(np.uint32), h, out)
             return counts @ out
 
         return self._combined(summed)
 
     def _candidates(self) -> Integers:
         """The nodes that could be the highest in a draw."""
-        count = np.maximum(self._counts, 1)
-        variance = np.einsum("rt,rt->t", self._data, self._data) / count - (self._data.sum(axis=0) / count) ** 2
-        # The mean of few RFs can move to any one of them, which is further than their standard error says.
-        error = np.sqrt(np.maximum(variance, 0) / np.maximum(count - 2, 1)) * np.float32(1 + self.search.coherence)
+        # The mean of few groups can move to any one of them, which is further than their standard error says.
+        groups = self.sample.count(self.sample.sources)
+        error = self._error * np.float32(np.sqrt(groups / max(groups - 2, 0.5)) * (1 + self.search.coherence))
         typical = self._samples_per_km(self.slowness.mean(keepdims=True))
-        reach = self._grid(error[None], typical, np.float32(_REACH_IN_ERRORS) * np.abs(self.search.weights, dtype="f4"))
+        weights = np.float32(_REACH_IN_ERRORS) * np.abs(self.search.weights, dtype="f4")
+        reach = self._grid(error[None], typical, self.lifts.mean(keepdims=True), weights)
         floor = (self.values - reach).max() - _GROUPING_ERROR * np.abs(self.values).max()
         return np.flatnonzero(self.values + reach >= floor)
 
@@ -186,32 +210,45 @@ def _unit_phasors(data: Floats) -> tuple[Floats, Floats]:
 
 
 @helper
-def _sample(trace: Floats, position: np.float32) -> np.float32:
-    left = np.uint32(position)
-    return trace[left] + (trace[left + np.uint32(1)] - trace[left]) * (position - np.float32(left))
+def _add_samples(trace: Floats, positions: Floats, weight: np.float32, line: Floats, ends: Floats) -> None:
+    """Add the trace at positions between its samples to a line. Fetching the samples first, into `ends`, leaves
+    arithmetic that the processor does for many positions at once, which is twice as quick."""
+    for k in range(len(line)):
+        left = np.uint32(np.int32(positions[k]))
+        ends[2 * k], ends[2 * k + 1] = trace[left], trace[np.uint64(left) + np.uint64(1)]
+    for k in range(len(line)):
+        part = positions[k] - np.float32(np.int32(positions[k]))
+        line[k] += weight * (ends[2 * k] + (ends[2 * k + 1] - ends[2 * k]) * part)
 
 
 @kernel
-def _add_grids(data: Floats, pace: Floats, shifts: Floats, weights: Floats, h: Floats, out: Floats) -> None:
+def _add_grids(
+    data: Floats, pace: Floats, lifts: Floats, shifts: Floats, weights: Floats, h: Floats, out: Floats
+) -> None:
     """Add every trace's (κ, H) grid to `out`. Traces start at the onset, and delays are in samples."""
+    positions, ends = np.empty(len(h), np.float32), np.empty(2 * len(h), np.float32)
     for row in range(len(data)):
-        trace = data[row]
+        trace, crust = data[row], np.maximum(h + lifts[row], np.float32(0))
         for wave in range(len(weights)):
             shift, weight = shifts[wave], weights[wave]
             for j in range(len(out) if weight else 0):
-                line, step = out[j], pace[row, wave, j]
+                step = pace[row, wave, j]
                 for k in range(len(h)):
-                    line[k] += weight * _sample(trace, step * h[k] + shift)
+                    positions[k] = step * crust[k] + shift
+                _add_samples(trace, positions, weight, out[j], ends)
 
 
 @kernel
 def _add_nodes(
-    data: Floats, pace: Floats, shifts: Floats, weights: Floats, rows: Integers, h: Floats, out: Floats
+    data: Floats, pace: Floats, lifts: Floats, shifts: Floats, weights: Floats, rows: Integers, h: Floats, out: Floats
 ) -> None:
     """The same at single nodes, each with its row of κ and its H, and apart for each trace."""
+    positions, ends = np.empty(len(h), np.float32), np.empty(2 * len(h), np.float32)
     for row in range(len(data)):
-        trace, line = data[row], out[row]
+        trace, line, crust = data[row], out[row], np.maximum(h + lifts[row], np.float32(0))
         for wave in range(len(weights)):
             steps, shift, weight = pace[row, wave], shifts[wave], weights[wave]
-            for k in range(len(h) if weight else 0):
-                line[k] += weight * _sample(trace, steps[rows[k]] * h[k] + shift)
+            if weight:
+                for k in range(len(h)):
+                    positions[k] = steps[rows[k]] * crust[k] + shift
+                _add_samples(trace, positions, weight, line, ends)

@@ -79,23 +79,24 @@ class Stacks:
 
     axis: Axis
     data: Floats
-    weights: Floats  # the root of the number of RFs at each sample, scaled so that the data have unit energy
+    weights: Floats  # the root of the RFs' total weight at each sample, scaled so that the data have unit energy
     slowness: Floats  # s/km
     vp: float  # of the crust
 
     @classmethod
-    def of(cls, traces: Traces, slowness: Floats, vp: float) -> "Stacks":
+    def of(cls, traces: Traces, slowness: Floats, rf_weights: Floats, vp: float) -> "Stacks":
         """Stack the RFs, at 10 Hz or little more."""
         stride, times = max(int(traces.axis.rate // 10), 1), traces.axis.times
         axis = Axis.spanning(_WINDOW, traces.axis.rate / stride)
         groups = np.array_split(np.argsort(slowness, kind="stable"), min(_SLOWNESS_GROUPS, len(slowness)))
         sums, counts = (
-            np.array([np.interp(axis.times, times, values[rows].sum(axis=0), 0, 0) for rows in groups])
+            np.array([np.interp(axis.times, times, rf_weights[rows] @ values[rows], 0, 0) for rows in groups])
             for values in (np.nan_to_num(traces.data), np.isfinite(traces.data))
         )
-        data, weights = sums / np.maximum(counts, 1), np.sqrt(counts)
+        data, weights = sums / np.maximum(counts, rf_weights.min()), np.sqrt(counts)
         weights /= np.linalg.norm(data * weights) or 1
-        return cls(axis, data, weights, np.array([slowness[rows].mean() for rows in groups]), vp)
+        typical = [np.average(slowness[rows], weights=rf_weights[rows]) for rows in groups]
+        return cls(axis, data, weights, np.array(typical), vp)
 
     def fit_layer(self, gauss: float) -> list[Fit]:
         """The layers that fit best with no Moho, from distinct first guesses. An unknown `gauss` is NaN."""
@@ -134,13 +135,13 @@ class Stacks:
         return Fit(Basin(*found.x, *start[free:]), 2 * found.cost)
 
 
-def without_sediment(traces: Traces, slowness: Floats, basin: Basin, vp: float) -> Traces:
-    """The RFs less the sediment's own pulses, and with one pulse for each of the Moho's waves.
+def without_sediment(traces: Traces, slowness: Floats, p: float, basin: Basin, vp: float) -> Traces:
+    """The RFs less the sediment's own pulses, and with one pulse for each of the Moho's waves, at the mean slowness p.
 
     The resonance filter ends the ringing of S. What P does in the sediment is left: an echo after Ps, and before
     each multiple a forerunner that turned at the basement. Each is divided out of its own part of the trace.
     """
-    axis, missing, p = traces.axis, np.isnan(traces.data), slowness.mean()
+    axis, missing = traces.axis, np.isnan(traces.data)
     nodes, nearest = np.unique(slowness.round(3), return_inverse=True)
     own = responses(np.array([basin._replace(jump=0)]), vp, nodes, axis)[0, nearest]
     length = filters.fast_length(axis.count + 4 * basin.two_way * axis.rate)

@@ -17,6 +17,7 @@ from pyglim.rf.dataset import to_dataset
 from pyglim.rf.records import Axis, RFs, Traces
 from pyglim.store.folder import Folder
 from pyglim.workflows.analysis import piercing_points, profile
+from pyglim.workflows.pooling import Neighbourhood, neighbourhoods, read_pools
 from pyglim.workflows.reading import Query, StationReader, why_no_station
 
 
@@ -53,7 +54,8 @@ def dataset_of(query: Query, stations: Sequence[RFs]) -> xr.Dataset:
 
 
 def current_hk(table: Path, readers: Sequence[StationReader]) -> xr.Dataset | None:
-    """The rows of a table from `pyglim hk`, if it and its grids were made from just what these readers would read."""
+    """The rows of a table from `pyglim hk`, if it and its grids were made from just what these readers would read,
+    and their neighbours if it was pooled. The attributes hold that run's `pool` and `equal_weights`."""
     query, names = readers[0].query, [reader.station for reader in readers]
     try:
         rows, folder = read_hk_table(table), query.folder
@@ -62,19 +64,33 @@ def current_hk(table: Path, readers: Sequence[StationReader]) -> xr.Dataset | No
         if not rows.sizes["station"] or any(len(reader.read()) for reader in readers if reader.station in missing):
             return None
         origin = read_grid(grids_beside(table), str(rows["station"].values[0])).attrs
+        settings = json.loads(origin["settings"])
+        rows.attrs = {"pool": settings.get("pool", 0.0), "equal_weights": settings.get("equal_weights", False)}
+        stations = neighbourhoods(readers, rows.attrs["pool"])
+        stacked = {reader.station: reader for station in stations for reader in station.readers}
         made = min(table.stat().st_mtime, grids_beside(table).stat().st_mtime)
-        inputs = [folder.segments(r.station, query.recipe) / name for r in readers for name in r.segments]
-        inputs += [folder.exclusions_file] * folder.exclusions_file.exists()
+        inputs = [folder.segments(r.station, query.recipe) / name for r in stacked.values() for name in r.segments]
+        if folder.exclusions_file.exists():
+            inputs.append(folder.exclusions_file)
         changed = max(path.stat().st_mtime for path in inputs)
     except (InputError, OSError):
         return None
     asked = json.loads(query.selection.model_dump_json(exclude_none=True))
     if changed > made or origin["recipe"] != query.recipe or json.loads(origin["selection"]) != asked:
         return None
+    if query.equal_weights and not rows.attrs["equal_weights"]:
+        return None
     # An exclusion that was lifted by deleting its file leaves no time stamp, but it changes the count.
     counts = dict(zip(rows["station"].values, rows["n"].values, strict=True)) if "n" in rows else {}
-    whole = (reader for reader in readers if not asked and not reader.excluded)
-    return rows if all(counts.get(reader.station) == reader.summary.rfs for reader in whole) else None
+    return rows if all(station.total_rfs() in (None, counts.get(station.own.station)) for station in stations) else None
+
+
+def stacked_rfs(station: Neighbourhood, row: xr.Dataset) -> xr.Dataset:
+    """The RFs that went into a row of `current_hk`, with the weights that they had there."""
+    if (pooled := next(read_pools([station]))) is None:
+        raise station.own.query.nothing_selected()
+    rfs = dataset_of(station.own.query, pooled.members)
+    return rfs.drop_vars("weight") if row.attrs["equal_weights"] else rfs
 
 
 def kept_result(table: Path, row: xr.Dataset) -> xr.Dataset:

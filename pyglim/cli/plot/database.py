@@ -86,13 +86,15 @@ def hk(
 
     def draw(plot: Any) -> Any:
         from pyglim.stack.hk import hk_stack
-        from pyglim.workflows.figure_data import current_hk, kept_result, one_reader, read_dataset
+        from pyglim.workflows.figure_data import current_hk, kept_result, one_reader, read_dataset, stacked_rfs
+        from pyglim.workflows.pooling import neighbourhoods
 
         reader, kept = one_reader(query), table or query.result("hk", ".csv")
         traces = read_dataset(reader)
         if (row := current_hk(kept, [reader])) is not None:
             say([f"The surface is that of {kept}."])
-            return plot.plot_hk(kept_result(kept, row), traces)
+            (pool,) = neighbourhoods([reader], row.attrs["pool"])
+            return plot.plot_hk(kept_result(kept, row), stacked_rfs(pool, row))
         missing = f"{kept} has no current result for these RFs of {reader.station}"
         if table:
             raise InputError(f"{missing}. Give the --recipe and --select that made it, or run `pyglim hk` again.")

@@ -21,6 +21,7 @@ from pyglim.plot.station_maps import map_values, plot_hk_map
 from pyglim.store.index import RAW
 from pyglim.text import counted
 from pyglim.workflows.figure_data import current_hk
+from pyglim.workflows.pooling import neighbourhoods
 from pyglim.workflows.reading import Query, StationReader
 
 _ASSETS = ("style.css", "sort.js")
@@ -60,7 +61,7 @@ def write_report(pool: Pool, query: Query, root: Path | None = None) -> Report:
     pages = list(progress.track(pool.map(write_station, tasks), len(tasks), "Drawing stations"))
     pages.sort(key=lambda page: page.row["station"])
     rows = [page.row for page in pages]
-    maps, source = _maps(root, rows), _hk_source(table, kept is not None) * stackable
+    maps, source = _maps(root, rows), _hk_source(table, kept) if stackable else ""
     shown = [cells(row) for row in rows]
     write_page(
         root / "index.html",
@@ -93,6 +94,7 @@ def _readers(query: Query) -> list[StationReader]:
 def _tasks(root: Path, query: Query, readers: list[StationReader], kept: xr.Dataset | None) -> list[PageTask]:
     by_name, tasks = {reader.station: reader for reader in readers}, []
     rows = {} if kept is None else {name: kept.isel(station=i) for i, name in enumerate(kept["station"].values)}
+    pools = {} if kept is None else {one.own.station: one for one in neighbourhoods(readers, kept.attrs["pool"])}
     with query.folder.index() as index:
         names = index.stations(query.patterns)
         places = {name: place for name, *place in index.rows("SELECT station, latitude, longitude FROM stations")}
@@ -100,13 +102,15 @@ def _tasks(root: Path, query: Query, readers: list[StationReader], kept: xr.Data
             reader, neighbours = by_name.get(name), (names[number - 1], names[(number + 1) % len(names)])
             place = np.array((reader.summary.latitude, reader.summary.longitude) if reader else places[name], float)
             records = index.segments(name).get(query.recipe, []), index.tally(name)
-            tasks.append(PageTask(root, query, name, place[0], place[1], *records, reader, rows.get(name), neighbours))
+            stack = rows.get(name), pools.get(name)
+            tasks.append(PageTask(root, query, name, place[0], place[1], *records, reader, *stack, neighbours))
     return tasks
 
 
-def _hk_source(table: Path, current: bool) -> str:
-    if current:
-        return f"The H-κ results are those of results/{table.name}."
+def _hk_source(table: Path, kept: xr.Dataset | None) -> str:
+    if kept is not None:
+        pooled = f", where each station is pooled with those within {km:g} km" if (km := kept.attrs["pool"]) else ""
+        return f"The H-κ results are those of results/{table.name}{pooled}."
     cause = "is not current for these stations and this recipe" if table.exists() else "does not exist"
     return f"H-κ was stacked with the default settings, since results/{table.name} {cause}. `pyglim hk` makes it."
 

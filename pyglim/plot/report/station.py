@@ -22,7 +22,8 @@ from pyglim.store.index import RAW
 from pyglim.store.rfs import RFStation
 from pyglim.workflows.analysis import harmonics
 from pyglim.workflows.database import Database
-from pyglim.workflows.figure_data import kept_result, read_dataset
+from pyglim.workflows.figure_data import kept_result, read_dataset, stacked_rfs
+from pyglim.workflows.pooling import Neighbourhood
 from pyglim.workflows.reading import Query, StationReader
 
 DPI = 110
@@ -56,7 +57,8 @@ class PageTask:
     tally: dict[str, Counter[str]]  # by recipe
     reader: StationReader | None  # None if the station has no RFs
     kept: xr.Dataset | None  # its row of hk.csv, if that is current
-    neighbours: tuple[str, str]
+    pool: Neighbourhood | None  # the stations that went into that row
+    neighbours: tuple[str, str]  # the pages before and after
 
 
 @dataclass
@@ -82,7 +84,7 @@ def write_station(task: PageTask) -> Page:
         page.row["n"] = rfs.sizes["record"]
         _draw(task, page, "rfs", lambda: _with_margins(plot.plot_rfs(rfs)))
         if not is_shear(rfs.attrs["phase"]):
-            _draw(task, page, "hk", lambda: plot.plot_hk(_hk(task, page, rfs), rfs))
+            _draw(task, page, "hk", lambda: _draw_hk(task, page, rfs))
         _draw(task, page, "harmonics", lambda: _with_margins(plot.plot_harmonics(harmonics(rfs))))
     if task.segments:
         _draw(task, page, "events", lambda: plot.plot_events(_outcomes(task)))
@@ -117,11 +119,13 @@ def _read(task: PageTask) -> Any:
     return read_dataset(task.reader)
 
 
-def _hk(task: PageTask, page: Page, rfs: Any) -> Any:
+def _draw_hk(task: PageTask, page: Page, rfs: Any) -> Any:
     table = task.query.result("hk", ".csv")
     result = hk_stack(rfs) if task.kept is None else kept_result(table, task.kept)
     page.row |= {name: result[name].item() for name in COLUMNS if name not in page.row}
-    return result
+    if task.kept is not None and task.pool and (task.pool.others or task.kept.attrs["equal_weights"]):
+        rfs = stacked_rfs(task.pool, task.kept)
+    return plot.plot_hk(result, rfs)
 
 
 def _outcomes(task: PageTask) -> Any:

@@ -17,9 +17,12 @@ NUMBERS = {
     "n": ("RFs", ".0f"),
     "h_km": ("H (km)", ".1f"),
     "h_std_km": ("σ H (km)", ".2f"),
+    "h_total_std_km": ("σ H with Vp (km)", ".1f"),
     "kappa": ("κ", ".3f"),
     "kappa_std": ("σ κ", ".3f"),
     "moho_depth_km": ("Moho below sea level (km)", ".1f"),
+    "h_ps_km": ("H from Ps (km)", ".1f"),
+    "h_ps_std_km": ("σ H from Ps (km)", ".1f"),
     "sediment_km": ("Sediment (km)", ".1f"),
     "vp_km_s": ("Vp (km/s)", ".2f"),
 }
