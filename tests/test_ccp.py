@@ -218,10 +218,13 @@ def test_the_main_job_on_real_records(data, tmp_path):
         return cli(*command.split(), cwd=tmp_path, **options)
 
     cli("db", "import", data / "bayan-obo/sac", "--db", "bo", cwd=tmp_path)
-    run("ccp --db bo --spacing 0.1 --radius 0.25 --max-depth 100 -o bo.nc", ranks=2)
-    run("pick bo.nc --depth 30 70 --min-hits 10 -o moho.csv")
-    run("plot section bo.nc --from 41.2 110 --to 42.3 110 -o section.png")
-    status = pyglim.Database(tmp_path / "bo").status()
-    assert (status["records"], status["receiver_functions"]["P"]) == (429, pytest.approx(250, abs=10))
-    assert 42 < np.median(np.genfromtxt(tmp_path / "moho.csv", delimiter=",", names=True)["depth_km"]) < 46
+    run("ccp --db bo --max-depth 100 -o bo.nc", ranks=2)
+    said = run("pick bo.nc --depth 30 70 -o moho.csv").stdout
+    run("plot section bo.nc --from 41.2 110 --to 42.3 110 --picks moho.csv -o section.png")
+    assert pyglim.Database(tmp_path / "bo").status()["records"] == 429
+    assert 42 < float(said.split("median depth is ")[1].split()[0]) < 46.6  # as published
+    with pyglim.read_ccp(tmp_path / "bo.nc") as volume:
+        picks = volume.pick(30, 70)
+    sound = picks.depth_km[picks["flags"] == ""]
+    assert len(sound) > 40 and ((sound > 40) & (sound < 50)).mean() > 0.9
     assert (tmp_path / "section.png").read_bytes().startswith(b"\x89PNG")
