@@ -7,9 +7,10 @@ import os
 import signal
 import sys
 import time
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from pyglim import __version__, progress
 from pyglim.cli import calibrate, ccp, db, db_import, demo, hk, plot, report, rf
@@ -18,7 +19,21 @@ from pyglim.parallel.launcher import is_first_rank
 from pyglim.parallel.pool import interrupted
 from pyglim.parallel.processes import ONE_THREAD
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+class _Commands(TyperGroup):
+    """Typer's help shows a type beside every option that has no metavar, though a flag takes no value."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        commands: list[Any] = [self]
+        for command in commands:
+            commands += getattr(command, "commands", {}).values()
+            for parameter in command.get_params(ctx):
+                if getattr(parameter, "is_flag", False):
+                    parameter.metavar = ""
+        return super().parse_args(ctx, args)
+
+
+app = typer.Typer(cls=_Commands, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.add_typer(demo.commands)
 app.add_typer(db.commands, name="db")
 db.commands.add_typer(db_import.commands)

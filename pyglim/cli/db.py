@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pyglim import parallel
-from pyglim.cli.common import Db, Jobs, Stations, folder_at, option, run, run_change, say
+from pyglim.cli.common import Db, Jobs, Select, Stations, folder_at, option, query_of, run, run_change, say
 from pyglim.errors import InputError
 
 if TYPE_CHECKING:
@@ -70,6 +70,38 @@ def status(
         return [json.dumps(counts, indent=2)] if as_json else status_lines(counts)
 
     run(job)
+
+
+@commands.command()
+def export(
+    target: Annotated[
+        Path | None,
+        typer.Argument(metavar="[PATH]", help="The folder to write in, or one .h5 file.", show_default=False),
+    ] = None,
+    format_name: Annotated[
+        str, typer.Option("--format", metavar="NAME", help="asdf; or mseed, with StationXML and QuakeML.")
+    ] = "asdf",
+    output: Annotated[Path | None, option("The same as PATH.", "-o", "--output", metavar="PATH")] = None,
+    recipe: Annotated[
+        str | None, option("Only the records of this recipe's phase. By default, all.", "--recipe", metavar="NAME")
+    ] = None,
+    db: Db = None,
+    station: Stations = None,
+    select: Select = None,
+    jobs: Jobs = None,
+) -> None:
+    """Write the raw records with their metadata and events, for other programs or another database."""
+    from pyglim.text import counted
+    from pyglim.workflows.export_raw import export_raw, raw_readers
+
+    if (path := target or output) is None or (target and output):
+        raise InputError("Name one place to write, as in `pyglim db export FOLDER`.")
+
+    def job(pool: parallel.Pool) -> list[str]:
+        count = export_raw(pool, raw_readers(query_of(db, "P", station, select), recipe), path, format_name)
+        return [f"Wrote {counted(count, 'raw record')} to {path}"]
+
+    run(job, jobs)
 
 
 @commands.command()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyglim.arrays import Floats, Table, blank
+from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.errors import InputError
 from pyglim.rf.reasons import ACCEPTED
 from pyglim.rf.records import OUTCOME, Axis, RFs, Traces
@@ -28,6 +29,10 @@ _UNITS = {
     "km/s": ("surface_vp", "surface_vs"),
     "percent": ("fit",),
 }
+# Many of xarray's operations drop attributes, so each of these is also a coordinate over `record`. The names differ,
+# since a coordinate would hide the attribute from `rfs.phase`.
+_MEANING = {"phase": "incident_phase", "moveout": "moveout_wave", "rotation": "frame"}
+_LEAST_SLOWNESS = 0.3  # s/deg; the same number in s/km is beyond any body wave
 _LONG_NAMES = {
     "rf": "receiver function",
     "transverse": "transverse receiver function",
@@ -54,7 +59,44 @@ def to_dataset(stations: Sequence[RFs], **attributes: Any) -> "xr.Dataset":
         if traces.data.ndim == 3:
             dimensions, coordinates["component"] = ("record", "component", "time"), ["Z", "R", "T"]
         variables[name] = (dimensions, traces.data, {"long_name": _LONG_NAMES[name]})
-    return xr.Dataset(variables, coordinates, {"phase": rfs.phase, **attributes})
+    return labelled(xr.Dataset(variables, coordinates, {"phase": rfs.phase, **attributes}))
+
+
+def labelled(dataset: "xr.Dataset") -> "xr.Dataset":
+    """The dataset with the phase, moveout and frame of its attributes as coordinates too."""
+    count = dataset.sizes["record"]
+    return dataset.assign_coords(
+        {name: ("record", np.full(count, dataset.attrs.get(key, ""))) for key, name in _MEANING.items()}
+    )
+
+
+def with_meaning(dataset: "xr.Dataset") -> "xr.Dataset":
+    """The dataset with the attributes that its coordinates remember. A mixture of phases or moveouts is refused."""
+    found = {}
+    for key, name in _MEANING.items():
+        if name not in getattr(dataset, "variables", ()):
+            continue
+        # Where one of several concatenated datasets lacked the coordinate, it is NaN.
+        values = sorted({value if isinstance(value, str) else "" for value in dataset[name].values.ravel().tolist()})
+        if key == "rotation":
+            values = sorted(filter(None, values), key=lambda frame: frame == "rtz")  # radial only if all are
+        elif len(values) > 1:
+            raise InputError(
+                f"The dataset mixes the {key}s {' and '.join(value or 'none' for value in values)}. Choose one, as "
+                f"in rfs.isel(record=rfs.{name} == '{values[-1]}')."
+            )
+        if values and values[0] and key not in dataset.attrs:
+            found[key] = values[0]
+    return dataset.assign_attrs(found) if found else dataset
+
+
+def check_slowness_unit(slowness: Floats) -> None:
+    """Refuse slownesses that can only be in s/km."""
+    if 0 < slowness.max() < _LEAST_SLOWNESS:
+        raise InputError(
+            f"Slowness is in s/deg, and the largest here is {slowness.max():.3g}. If it is in s/km, "
+            f"multiply it by {KM_PER_DEGREE:.2f}."
+        )
 
 
 def columns(table: Table, hidden: Sequence[str] = _HIDDEN) -> dict[str, Any]:
@@ -71,7 +113,8 @@ def _shown(table: Table, name: str) -> Table:
 
 
 def with_records(dataset: "xr.Dataset") -> "xr.Dataset":
-    """The dataset with its `record` dimension, which choosing a single record drops."""
+    """The dataset with its `record` dimension, which choosing a single record drops, and with its meaning."""
+    dataset = with_meaning(dataset)
     return dataset if "record" in dataset.dims else dataset.expand_dims("record")
 
 
@@ -113,8 +156,7 @@ def as_batch(dataset: "xr.Dataset") -> RFs:
     }
     if not np.isfinite(table["slowness"]).all() or not 0 <= table["slowness"].min() <= table["slowness"].max() < 30:
         raise InputError("Every receiver function needs a `slowness`, in s/deg.")
-    if 0 < table["slowness"].max() < 0.3:
-        raise InputError("Every `slowness` is under 0.3 s/deg. If they are in s/km, multiply them by 111.19.")
+    check_slowness_unit(table["slowness"])
     return RFs("", dataset.attrs.get("phase", "P"), table, traces)
 
 
@@ -129,7 +171,7 @@ def from_dataset(dataset: "xr.Dataset") -> Iterator[RFs]:
 def one_station(dataset: "xr.Dataset") -> RFs:
     """The RFs of a dataset that must hold one station's."""
     stations = list(from_dataset(dataset))
-    if dataset.attrs.get("moveout"):
+    if with_meaning(dataset).attrs.get("moveout"):
         raise InputError("These RFs were stretched by `moveout`, and this needs their own times. Give the originals.")
     if len(stations) > 1:
         raise InputError(

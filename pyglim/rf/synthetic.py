@@ -11,7 +11,7 @@ from pyglim.earth.layers import check_layers, surface_motion
 from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.errors import InputError
 from pyglim.rf import filters
-from pyglim.rf.dataset import to_dataset
+from pyglim.rf.dataset import check_slowness_unit, to_dataset
 from pyglim.rf.records import OUTCOME, Axis, RFs, Traces
 from pyglim.rf.rotate import to_frame
 
@@ -19,7 +19,6 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _RINGING_S = 400.0  # computed beyond the window, so that a sediment's ringing dies before it wraps around
-_LEAST_SLOWNESS = 0.3  # s/deg; the same number in s/km is beyond any body wave
 
 
 def synthetic_seismograms(
@@ -90,8 +89,7 @@ def _slownesses(given: float | Sequence[float]) -> Floats:
         slowness = np.empty(0)
     if slowness.ndim != 1 or not len(slowness) or not (slowness >= 0).all():
         raise InputError("Give one slowness or a list of them, in s/deg and not negative.")
-    if 0 < slowness.max() < _LEAST_SLOWNESS:
-        raise InputError(f"Slowness is in s/deg. If {slowness.max():g} is in s/km, multiply it by {KM_PER_DEGREE:.2f}.")
+    check_slowness_unit(slowness)
     return slowness
 
 

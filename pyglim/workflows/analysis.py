@@ -12,17 +12,17 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from pyglim.arrays import Floats
+from pyglim.arrays import Floats, Mask
 from pyglim.config.ccp import WEIGHTS, CCPSettings
 from pyglim.config.recipe import is_shear
 from pyglim.earth.models3d import Model3D
 from pyglim.earth.paths import Path
-from pyglim.earth.rays import LEGS, Model, Shells
+from pyglim.earth.rays import LEGS, Model, Shells, reference_of
 from pyglim.earth.sphere import destination
 from pyglim.errors import InputError
 from pyglim.formats.models import load_model
 from pyglim.formats.paths import PathName
-from pyglim.rf.dataset import as_batch, one_station, with_records
+from pyglim.rf.dataset import as_batch, labelled, one_station, with_meaning, with_records
 from pyglim.rf.migrate import direct_wave, migrate, rays_of
 from pyglim.rf.moveout import REFERENCE_SLOWNESS, moved_out
 from pyglim.rf.records import RFs, sensor_depth_km
@@ -48,7 +48,7 @@ def moveout(
     Returns:
         The same dataset. `slowness` is now the reference, and `incident_slowness` keeps each record's own.
     """
-    batch = as_batch(rfs)
+    batch, rfs = as_batch(rfs), with_records(rfs)
     waves = ["Sp"] if is_shear(batch.phase) else [name for name in LEGS if name != "Sp"]
     wave = wave or waves[0]
     if wave not in waves or not 0 <= slowness < 15:
@@ -59,13 +59,12 @@ def moveout(
         raise InputError(
             f"These RFs already have the moveout of {rfs.attrs['moveout']} removed. Start from the originals."
         )
-    rfs = with_records(rfs)
     traces = moved_out(batch, _model(model, batch), wave, slowness)
     variables = {name: (("record", "time"), part.data, rfs[name].attrs) for name, part in traces.items()}
     units = rfs["slowness"].attrs
     slownesses = {"incident_slowness": batch.table["slowness"], "slowness": np.full(len(batch), slowness)}
     coordinates = {name: ("record", values, units) for name, values in slownesses.items()}
-    return rfs.assign(variables).assign_coords(coordinates).assign_attrs(moveout=wave)
+    return labelled(rfs.assign(variables).assign_coords(coordinates).assign_attrs(moveout=wave))
 
 
 def piercing_points(rfs: xr.Dataset, depth: float, *, model: PathName = "iasp91") -> xr.Dataset:
@@ -78,9 +77,12 @@ def piercing_points(rfs: xr.Dataset, depth: float, *, model: PathName = "iasp91"
     if not -9 < depth <= 2800:
         raise InputError(f"The piercing depth must be in km, and within the mantle, not {depth:g}.")
     batch = _as_recorded(rfs)
-    shells = Shells.of(_model(model, batch), np.array([float(depth)]))
-    offset = shells.trace(rays_of(batch.table, batch.phase), direct_wave(batch.phase)).offset
-    points = {name: ("record", values[:, 0]) for name, values in _pierced(batch, offset).items()}
+    velocities = _model(model, batch)
+    paths = Shells.of(velocities, np.array([float(depth)])).trace(
+        rays_of(batch.table, batch.phase), direct_wave(batch.phase)
+    )
+    _warn_if_outside(velocities, paths.outside, np.isfinite(paths.offset), "piercing points")
+    points = {name: ("record", values[:, 0]) for name, values in _pierced(batch, paths.offset).items()}
     return with_records(rfs).assign_coords(points).assign_coords(piercing_depth=((), float(depth), {"units": "km"}))
 
 
@@ -99,16 +101,18 @@ def to_depth(
         The RFs, `piercing_latitude` and `piercing_longitude` over `record` and `depth` (km below sea level).
     """
     settings = CCPSettings.checked({"max_depth": max_depth, "depth_step": depth_step, "multiples": multiples})
-    batch = as_batch(rfs)
+    batch, rfs = as_batch(rfs), with_records(rfs)
     if "moveout" in rfs.attrs:
         raise InputError("Depth conversion needs the RFs' own times, and these had a moveout. Give the originals.")
     if multiples and is_shear(batch.phase):
         raise InputError(f"Multiples need P receiver functions, and these are {batch.phase}. Leave them out.")
-    shells = Shells.of(_model(model, batch), depth_axis(settings, sensor_depth_km(batch.table).min()))
+    velocities = _model(model, batch)
+    shells = Shells.of(velocities, depth_axis(settings, sensor_depth_km(batch.table).min()))
     rays, weights = rays_of(batch.table, batch.phase, plane_wave=plane_wave), WEIGHTS.get(settings.multiples or "")
     migrated = {name: migrate(batch, rays, shells, weights, name) for name in ("rf", "transverse") if name in rfs}
+    _warn_if_outside(velocities, migrated["rf"].outside, np.isfinite(migrated["rf"].amplitude), "migrated samples")
     dimensions = ("record", "depth")
-    result = with_records(rfs).drop_dims("time").drop_vars("piercing_depth", errors="ignore")
+    result = rfs.drop_dims("time").drop_vars("piercing_depth", errors="ignore")
     result = result.assign({name: (dimensions, part.amplitude, rfs[name].attrs) for name, part in migrated.items()})
     points = {name: (dimensions, values) for name, values in _pierced(batch, migrated["rf"].offset).items()}
     depth = ("depth", shells.depth, {"long_name": "depth below sea level", "units": "km", "positive": "down"})
@@ -219,6 +223,7 @@ def harmonics(rfs: xr.Dataset) -> xr.Dataset:
 
 def with_moveout(rfs: xr.Dataset, model: PathName = "iasp91", *, keep_times: bool = False) -> xr.Dataset:
     """The RFs after `moveout`, if they need one. That also refuses whatever holds no RFs."""
+    rfs = with_meaning(rfs)
     done = "rf" in getattr(rfs, "data_vars", ()) and (keep_times or "depth" in rfs.dims or "moveout" in rfs.attrs)
     return rfs if done else moveout(rfs, model=model)
 
@@ -228,8 +233,14 @@ def _warn_of_unplaced(places: Floats, cause: str) -> None:
         log.warning("The stacks leave out %s with %s.", counted(count, "RF"), cause)
 
 
+def _warn_if_outside(model: Model, outside: Mask | None, reached: Mask, what: str) -> None:
+    if isinstance(model, Model3D) and outside is not None and outside[reached].any():
+        share, reference = 100 * outside[reached].mean(), reference_of(model).name
+        log.warning("%.1f%% of the %s lie outside %s, and used %s.", share, what, model.name, reference)
+
+
 def _as_recorded(rfs: xr.Dataset) -> RFs:
-    batch = as_batch(rfs)
+    batch, rfs = as_batch(rfs), with_records(rfs)
     if "moveout" in rfs.attrs:
         batch.table["slowness"] = rfs["incident_slowness"].values
     return replace(batch, traces={})

@@ -14,6 +14,7 @@ from pyglim.store.folder import Folder
 
 if TYPE_CHECKING:
     import xarray as xr
+    from obspy import Catalog, Inventory, Stream
 
     from pyglim.stack.volume import Volume
     from pyglim.workflows.account import Account
@@ -134,6 +135,37 @@ class Database:
 
         query, path = self._query(station, recipe, select), as_path(folder)
         return parallel.run(lambda pool: export(pool, query, path, dialect, format), jobs)
+
+    def waveforms(
+        self, station: str, *, recipe: str | None = None, select: Ranges | None = None
+    ) -> "tuple[Stream, Inventory, Catalog]":
+        """One station's raw records, as an ObsPy Stream with its Inventory and Catalog."""
+        from pyglim.workflows.export_raw import nothing_selected, raw_readers
+
+        first, *others = raw_readers(self._query(station, "P", select), recipe)
+        if others:
+            raise InputError(
+                f"This gives one station's records, and {1 + len(others):,} match. Name one: {first.station}."
+            )
+        if (found := first.read()) is None:
+            raise nothing_selected()
+        return found.stream, found.inventory, found.catalog
+
+    def export_waveforms(
+        self,
+        output: PathName,
+        *,
+        format: str = "asdf",
+        station: Patterns = "*",
+        recipe: str | None = None,
+        select: Ranges | None = None,
+        jobs: int | None = None,
+    ) -> int:
+        """Do what `pyglim db export` does, and return the number of raw records that were written."""
+        from pyglim.workflows.export_raw import export_raw, raw_readers
+
+        query, path = self._query(station, "P", select), as_path(output)
+        return parallel.run(lambda pool: export_raw(pool, raw_readers(query, recipe), path, format), jobs)
 
     def receiver_functions(
         self, station: Patterns = "*", *, recipe: str = "P", select: Ranges | None = None

@@ -22,7 +22,7 @@ from pyglim.formats.waveforms import forget_files
 from pyglim.parallel import Pool
 from pyglim.parallel.processes import Processes
 from pyglim.rf.channels import Channels
-from pyglim.rf.dataset import columns, from_dataset, to_dataset
+from pyglim.rf.dataset import columns, from_dataset, to_dataset, with_meaning
 from pyglim.rf.overlap import crowded_events
 from pyglim.rf.pipeline import BATCH, process
 from pyglim.rf.plan import make_plan, predict
@@ -105,6 +105,7 @@ def to_stream(rfs: "xr.Dataset") -> Any:
     """
     from obspy import Stream, Trace
 
+    rfs = with_meaning(rfs)
     moveout = {"moveout": rfs.attrs["moveout"]} if getattr(rfs, "attrs", {}).get("moveout") else {}
     return Stream(
         [
