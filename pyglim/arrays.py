@@ -1,5 +1,6 @@
 """Array types, and tables as NumPy structured arrays."""
 
+from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -38,6 +39,35 @@ def copy_columns(source: Table, target: Table) -> Table:
 def conform(table: Table, columns: np.dtype[Any]) -> Table:
     """The table with exactly these columns. Those that it lacks are blank."""
     return table if table.dtype == columns else copy_columns(table, blank(columns, len(table)))
+
+
+@cache
+def stored_columns(columns: np.dtype[Any]) -> np.dtype[Any]:
+    """The type of a table in a file, where text is UTF-8 bytes. In memory it is always `str`."""
+    if not columns.names:
+        return columns
+    kinds = ((name, columns[name].base, columns[name].shape) for name in columns.names)
+    return np.dtype([(name, f"S{kind.itemsize // 4}" if kind.kind == "U" else kind, n) for name, kind, n in kinds])
+
+
+def as_stored(table: Table) -> Table:
+    """The table as a file holds it, and as fingerprints take it."""
+    return _converted(table, stored_columns(table.dtype), lambda text: np.strings.encode(text, "utf-8", "replace"))
+
+
+def from_stored(table: Table, columns: np.dtype[Any]) -> Table:
+    """The inverse of `as_stored`."""
+    return _converted(table, columns, lambda text: np.strings.decode(text, "utf-8", "ignore"))
+
+
+def _converted(table: Table, columns: np.dtype[Any], recode: Callable[[Table], Table]) -> Table:
+    try:
+        return table.astype(columns, copy=False)
+    except UnicodeError:  # NumPy's own conversion is for ASCII
+        result = np.empty(len(table), columns)
+        for name in columns.names or ():
+            result[name] = recode(table[name]) if columns[name].base.kind in "SU" else table[name]
+        return result
 
 
 def last_of_each(keys: Table) -> Integers:

@@ -245,7 +245,7 @@ def site_rfs(site, **settings):
     recipe = Recipe.checked(settings)
     plan, name = make_plan(records.table, events, Channels(), blank(CORRECTION, 0), recipe), f"XX.S{site.seed}"
     parts = [
-        RFs(name, "P", outcomes[outcomes["reason"] == b"accepted"], {"rf": traces["rf"]})
+        RFs(name, "P", outcomes[outcomes["reason"] == "accepted"], {"rf": traces["rf"]})
         for part in batches(len(events), BATCH)
         for outcomes, traces in process(name, records.take(part), plan.take(part), {}, recipe)
         if traces

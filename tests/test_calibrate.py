@@ -152,8 +152,8 @@ def test_the_users_file_keeps_its_form(tmp_path, encoding, delimiter, newline):
     assert (lines[0], lines[2].rstrip(" -"), len(lines)) == ("# my notes", own, 5)
     assert lines[1].startswith(header)
     corrections = read_corrections(path)
-    assert corrections["XX.OWN"][["location", "azimuth"]].tolist() == [(b"*", 200)]
-    assert corrections["XX.NEW"][["location", "start", "end", "azimuth"]].tolist() == [(b"00", -np.inf, 1.6e9, 12.5)]
+    assert corrections["XX.OWN"][["location", "azimuth"]].tolist() == [("*", 200)]
+    assert corrections["XX.NEW"][["location", "start", "end", "azimuth"]].tolist() == [("00", -np.inf, 1.6e9, 12.5)]
     assert not replace_calibrated(path, ["XX.NEW"], [ROW])
     assert replace_calibrated(path, ["XX.NEW"], [])
     assert list(read_corrections(path)) == ["XX.OWN"]

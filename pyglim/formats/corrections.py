@@ -84,4 +84,4 @@ def _correction(row: Row) -> tuple[Any, ...]:
     location = row.text("location").upper()
     location = "*" if location in _ANY_LOCATION else "" if location == "--" else location
     location = location.zfill(2) if location.isdigit() else location  # spreadsheets turn 00 into 0
-    return location.encode("ascii", "replace"), *period_of(row), first, second, vp, vs
+    return location, *period_of(row), first, second, vp, vs

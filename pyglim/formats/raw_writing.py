@@ -76,6 +76,6 @@ def _shorten_codes(stream: Any, inventory: Any) -> None:
 def _pad_channels(stream: Any, inventory: Any) -> None:
     """Both formats want three letters for a channel, and at most two for a location."""
     for stats in (trace.stats for trace in stream):
-        stats.location, stats.channel = asdf_channel(stats.location.encode(), stats.channel.encode())
+        stats.location, stats.channel = asdf_channel(stats.location, stats.channel)
     for channel in (channel for station in inventory[0] for channel in station):
-        channel.location_code, channel.code = asdf_channel(channel.location_code.encode(), channel.code.encode())
+        channel.location_code, channel.code = asdf_channel(channel.location_code, channel.code)

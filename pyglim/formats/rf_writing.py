@@ -95,9 +95,9 @@ def write_station(folder: Path, rfs: RFs, dialect: Dialect, format_name: str, ro
 
 def _codes(rfs: RFs, trace: Outgoing) -> dict[str, str]:
     network, _, station = rfs.station.rpartition(".")
-    band = trace.row["channel"].decode()
+    band = trace.row["channel"]
     channel = (band if len(band) == 2 and band not in ("PR", "SR") else "XX") + trace.letter
-    return {"network": network, "station": station, "location": trace.row["location"].decode(), "channel": channel}
+    return {"network": network, "station": station, "location": trace.row["location"], "channel": channel}
 
 
 def _sac_name(trace: Outgoing, phase: str, dialect: Dialect) -> str:

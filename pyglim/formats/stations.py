@@ -61,7 +61,7 @@ def parse_stations(content: bytes, name: str) -> Epochs:
     text = decode(content)
     if not (root := root_name(text)):
         tables = parse_channels(content, name)
-        _check_sites({station: table[table["channel"] == b""] for station, table in tables.items()}, name)
+        _check_sites({station: table[table["channel"] == ""] for station, table in tables.items()}, name)
         return {station: _to_obspy(station, table) for station, table in tables.items()}
     if root != "fdsnstationxml":
         hint = "Give it with --events." if root == "quakeml" else "Give StationXML, FDSN text or CSV."
@@ -137,8 +137,8 @@ def _channel_of(row: Row) -> tuple[Any, ...]:
     heights = (metres if abs(metres) < _HIGHEST_M else math.nan for metres in (elevation, row.number("depth")))
     dip = row.number("dip")
     return (
-        location.encode("ascii", "replace"),
-        channel.encode("ascii", "replace"),
+        location,
+        channel,
         row.time("start", -math.inf),
         row.time("end", math.inf),
         *row.position(),
@@ -177,7 +177,7 @@ def _obspy_channel(row: Any) -> Any:
         for column in ("azimuth", "dip", "sampling_rate", "sensitivity")
     )
     response = Response(instrument_sensitivity=InstrumentSensitivity(scale, 1.0, "M/S", "COUNTS")) if scale else None
-    codes = row["channel"].decode(), row["location"].decode()
+    codes = row["channel"], row["location"]
     depth, dates = np.nan_to_num(row["sensor_depth"]), _dates(row["start"], row["end"])
     return Channel(*codes, *_place(row), depth, azimuth, dip, sample_rate=rate, response=response, **dates)
 

@@ -115,7 +115,7 @@ def _heading(record: Stages) -> str:
     facts = {"magnitude": "M {:.1f}", "event_depth": "{:.0f} km deep", "distance": "distance {:.1f}°"}
     facts["back_azimuth"] = "back-azimuth {:.0f}°"
     known = [text.format(outcome[name]) for name, text in facts.items() if np.isfinite(outcome[name])]
-    reason = outcome["reason"].decode()
+    reason = outcome["reason"]
     if reason != ACCEPTED:
         fate = joined(f"Rejected ({reason})", MEANINGS.get(reason, ""))
     elif record.recipe.quality == "weighted":

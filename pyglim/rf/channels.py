@@ -14,8 +14,8 @@ log = logging.getLogger(__name__)
 
 CHANNEL = np.dtype(
     [
-        ("location", "S8"),
-        ("channel", "S8"),  # empty in a row that only places the station
+        ("location", "U8"),
+        ("channel", "U8"),  # empty in a row that only places the station
         ("start", "<f8"),
         ("end", "<f8"),
         ("station_latitude", "<f8"),
@@ -80,7 +80,7 @@ class Channels:
         Files often leave the location code out. Such a record takes the only location that has its channels.
         """
         found = self.find(records["location"][:, None], records["channels"], records["start"])
-        lost = np.flatnonzero((records["location"] == b"") & (found < 0).all(axis=1))
+        lost = np.flatnonzero((records["location"] == "") & (found < 0).all(axis=1))
         if len(lost) and len(self.table):
             locations = np.unique(self.table["location"])[:, None, None]
             options = self.find(locations, records["channels"][lost], records["start"][lost])
@@ -108,8 +108,8 @@ def _row(station: Any, node: Any, response: int) -> tuple[Any, ...]:
     placed = node if (node.latitude, node.longitude) != (0, 0) else station
     sensitivity = getattr(getattr(node, "response", None), "instrument_sensitivity", None)
     return (
-        node.location_code.strip(" -").upper().encode("ascii", "replace") if is_channel else b"",
-        node.code.upper().encode("ascii", "replace") if is_channel else b"",
+        node.location_code.strip(" -").upper() if is_channel else "",
+        node.code.upper() if is_channel else "",
         -np.inf if node.start_date is None else node.start_date.timestamp,
         np.inf if node.end_date is None else node.end_date.timestamp,
         number("latitude", placed),

@@ -80,8 +80,8 @@ def cut_record(components: Sequence[Sequence[Piece]], onset: float, raw: Raw) ->
     data = np.zeros((1, 3, max(len(piece.data) for piece in pieces)), np.float32)
     for component, piece in enumerate(pieces):
         data[0, component, : len(piece.data)] = piece.data
-    row["location"] = pieces[0].location.encode("ascii", "replace")
-    row["channels"] = [piece.channel.encode("ascii", "replace") for piece in pieces]
+    row["location"] = pieces[0].location
+    row["channels"] = [piece.channel for piece in pieces]
     row["start"] = [piece.start for piece in pieces]
     row["samples"] = [len(piece.data) for piece in pieces]
     row["sampling_rate"] = pieces[0].rate

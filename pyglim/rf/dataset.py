@@ -109,7 +109,7 @@ def columns(table: Table, hidden: Sequence[str] = _HIDDEN) -> dict[str, Any]:
 def _shown(table: Table, name: str) -> Table:
     if name in _TIMES:
         return np.round(table[name] * 1e6).astype("datetime64[us]").astype("datetime64[ns]")
-    return table[name].astype(str) if table.dtype[name].kind == "S" else table[name].copy()
+    return table[name].copy()
 
 
 def with_records(dataset: "xr.Dataset") -> "xr.Dataset":

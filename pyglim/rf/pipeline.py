@@ -95,7 +95,7 @@ def _process_alike(
     reject(good, (good["fit"] < recipe.min_fit) & (recipe.min_fit > 0), "poor_fit")
     kept = np.isin(good["reason"], kept_reasons) & np.isfinite(peak)
     good["weight"] = np.where(kept, weigh(traces, good, recipe) if recipe.quality == "weighted" else 1, np.nan)
-    good["reason"][good["reason"] == b""] = ACCEPTED
+    good["reason"][good["reason"] == ""] = ACCEPTED
     outcomes[passed] = good
     return outcomes, {name: Traces(part.axis, part.data[kept]) for name, part in traces.items()}
 

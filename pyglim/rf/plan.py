@@ -42,12 +42,12 @@ class Plan:
 
 def reject(outcomes: Table, failed: Mask | np.bool_, reason: str) -> None:
     """Give the reason to the failed rows that have none yet."""
-    outcomes["reason"][failed & (outcomes["reason"] == b"")] = reason
+    outcomes["reason"][failed & (outcomes["reason"] == "")] = reason
 
 
 def reject_overlapped(outcomes: Table, overlapped: Mask) -> None:
     """Reject undecided rows for another earthquake. That is one of their inputs, so their fingerprints change."""
-    rows = overlapped & (outcomes["reason"] == b"")
+    rows = overlapped & (outcomes["reason"] == "")
     outcomes["reason"][rows] = OTHER_EVENT
     outcomes["fingerprint"][rows] ^= 1
 
@@ -86,7 +86,7 @@ def make_plan(
 
 def site_at(channels: Channels, time: Floats) -> Table:
     """The station's own epoch at each time."""
-    return channels.rows(channels.find(np.array(b""), np.array(b""), time))
+    return channels.rows(channels.find(np.array(""), np.array(""), time))
 
 
 def place(outcomes: Table, sources: list[Table]) -> None:
@@ -131,7 +131,7 @@ def _corrections_at(corrections: Table, records: Table) -> Table:
     time = records["start"][:, 0]
     for row in corrections:
         applies = (row["start"] <= time) & (time < row["end"])
-        if row["location"] != b"*":
+        if row["location"] != "*":
             applies &= records["location"] == row["location"]
         for column in ("azimuth", "second_azimuth", "vp_km_s", "vs_km_s"):
             if not np.isnan(row[column]):
@@ -141,10 +141,10 @@ def _corrections_at(corrections: Table, records: Table) -> Table:
 
 def _orient(outcomes: Table, instruments: Table, records: Table, epochs: Table, corrected: Table) -> None:
     """Corrections override station metadata, those override headers, and letters are the last resort."""
-    letters = np.array([[code[-1:] for code in codes] for codes in records["channels"]], "S1").reshape(-1, 3)
+    letters = np.array([[code[-1:] for code in codes] for codes in records["channels"]], "U1").reshape(-1, 3)
     back = outcomes["back_azimuth"][:, None]
-    by_letter = np.select([letters == c for c in (b"N", b"E", b"R", b"T")], [0, 90, back + 180, back + 270], np.nan)
-    upright = np.where(letters[:, :1] == b"Z", [-90.0, 0, 0], np.nan)
+    by_letter = np.select([letters == c for c in ("N", "E", "R", "T")], [0, 90, back + 180, back + 270], np.nan)
+    upright = np.where(letters[:, :1] == "Z", [-90.0, 0, 0], np.nan)
     dip = epochs["dip"]
     for fallback in (records["dip"], upright):
         dip = np.where(np.isnan(dip), fallback, dip)
@@ -154,13 +154,13 @@ def _orient(outcomes: Table, instruments: Table, records: Table, epochs: Table, 
     correction[:, 2] = np.where(
         np.isnan(corrected["second_azimuth"]), correction[:, 1] + 90, corrected["second_azimuth"]
     )
-    correction[letters[:, 1] == b"R"] = np.nan
+    correction[letters[:, 1] == "R"] = np.nan
     azimuth = np.where(np.abs(dip) == 90, 0, np.nan)
     sources = {"corrected": correction, "metadata": epochs["azimuth"], "header": records["azimuth"]}
     for name, source in {**sources, "assumed": by_letter}.items():
         used = np.isnan(azimuth) & ~np.isnan(source)
         azimuth[used] = source[used]
-        outcomes["orientation"][used.any(axis=1) & (outcomes["orientation"] != b"corrected")] = name
+        outcomes["orientation"][used.any(axis=1) & (outcomes["orientation"] != "corrected")] = name
     instruments["azimuth"], instruments["dip"] = azimuth, dip
 
 
@@ -169,7 +169,7 @@ def _choose_response(outcomes: Table, instruments: Table, records: Table, epochs
     in_counts = ~records["corrected"] & (recipe.response != "none")
     removed = in_counts & (epochs["response"] != 0).all(axis=1) & (recipe.response != "sensitivity")
     scaled = in_counts & ~removed & np.isfinite(epochs["sensitivity"]).all(axis=1)
-    outcomes["response"] = np.select([removed, scaled], [b"removed", b"sensitivity"], b"none")
+    outcomes["response"] = np.select([removed, scaled], ["removed", "sensitivity"], "none")
     instruments["response"][removed] = epochs["response"][removed]
     instruments["gain"] = np.where(scaled[:, None], epochs["sensitivity"], 1)
     stated = np.where(removed[:, None] & (epochs["sampling_rate"] > 0), epochs["sampling_rate"], np.inf)
@@ -195,8 +195,8 @@ def _screen(outcomes: Table, instruments: Table, records: Table, recipe: Recipe)
 
 def _fingerprints(outcomes: Table, instruments: Table, records: Table, recipe: Recipe) -> list[int]:
     """A hash of each record's inputs. Derived values stay out of it: their last bits vary by machine."""
-    rotated = np.array([codes[1].endswith(b"R") for codes in records["channels"]], bool)
-    azimuth = np.where((rotated & (outcomes["orientation"] == b"assumed"))[:, None], 0, instruments["azimuth"])
+    rotated = np.array([codes[1].endswith("R") for codes in records["channels"]], bool)
+    azimuth = np.where((rotated & (outcomes["orientation"] == "assumed"))[:, None], 0, instruments["azimuth"])
     numbers = np.column_stack(
         [
             *(outcomes[name] for name in (*(EVENT.names or ()), *SITE, "surface_vp", "surface_vs")),

@@ -28,7 +28,7 @@ POLARISATION = np.dtype(
     ]
 )
 
-OWN_AXES = np.array([(b"*", -np.inf, np.inf, 0, 90, np.nan, np.nan)], CORRECTION)
+OWN_AXES = np.array([("*", -np.inf, np.inf, 0, 90, np.nan, np.nan)], CORRECTION)
 """The correction with which records must be planned: it sets aside whatever is said of their azimuths."""
 
 # These gave the most records that agree, and the fewest reversed ones, at the 35 worst of 227 nodes on real sediment.
@@ -58,7 +58,7 @@ def measure(station: str, records: Records, plan: Plan, responses: dict[int, Com
     """A POLARISATION row for each record; NaN where it is too noisy. The records' events must be in order."""
     table = blank(POLARISATION, len(plan.outcomes))
     for outcomes, traces in process(station, records, plan, responses, recipe):
-        if len(good := outcomes[outcomes["reason"] == ACCEPTED.encode()]):
+        if len(good := outcomes[outcomes["reason"] == ACCEPTED]):
             table[np.searchsorted(plan.outcomes["event"], good["event"])] = _first_motions(good, traces)
     table[~(table["error"] < _LARGEST_ERROR)] = blank(POLARISATION, 1)
     return table

@@ -31,7 +31,7 @@ def check_quality(spectra: Spectra, outcomes: Table, recipe: Recipe) -> Floats:
     """
     gains = np.zeros((len(outcomes), spectra.values.shape[2]), np.float32)
     verdicts = np.zeros(len(outcomes), outcomes.dtype["reason"])
-    waiting = np.flatnonzero(np.isin(outcomes["reason"], [b"", OTHER_EVENT.encode()]))
+    waiting = np.flatnonzero(np.isin(outcomes["reason"], ["", OTHER_EVENT]))
     snr = source_snr(recipe)
     for low, high in _bands(spectra, recipe):
         if not len(waiting):
@@ -39,9 +39,9 @@ def check_quality(spectra: Spectra, outcomes: Table, recipe: Recipe) -> Floats:
         gain = filters.butterworth(spectra.frequencies, low, high, spectra.axis.rate)
         ratios = _ratios(spectra, waiting, gain, recipe)
         verdict = _verdict(ratios, recipe)
-        passed, best = verdict == b"", outcomes[snr][waiting]
+        passed, best = verdict == "", outcomes[snr][waiting]
         if recipe.quality == "weighted":
-            better = ~(ratios[snr] <= _CLEAR_GAIN * best) | (passed & (verdicts[waiting] != b""))
+            better = ~(ratios[snr] <= _CLEAR_GAIN * best) | (passed & (verdicts[waiting] != ""))
             settled = better & passed & (ratios[snr] >= _AMPLE_SNR)
         else:
             better, settled = passed | ~(ratios[snr] <= best), passed
@@ -51,8 +51,8 @@ def check_quality(spectra: Spectra, outcomes: Table, recipe: Recipe) -> Floats:
         outcomes["band_low"][rows], outcomes["band_high"][rows] = low, high
         verdicts[rows], gains[rows] = verdict[better], gain
         waiting = waiting[~settled]
-    for reason in set(verdicts.tolist()) - {b""}:
-        reject(outcomes, verdicts == reason, reason.decode())
+    for reason in set(verdicts.tolist()) - {""}:
+        reject(outcomes, verdicts == reason, reason)
     return gains
 
 
@@ -87,20 +87,20 @@ def _verdict(ratios: dict[str, Floats], recipe: Recipe) -> Table:
         return ~(ratios[name] > limit) & (limit > 0)
 
     if recipe.quality == "none":
-        return np.zeros(len(ratios["snr_radial"]), "S1")
+        return np.zeros(len(ratios["snr_radial"]), "U1")
     weak = under("snr_vertical", recipe.min_snr_vertical)
     if recipe.quality == "vertical":
-        return np.select([np.isnan(ratios["snr_vertical"]), weak], [b"too_short", b"low_snr"], b"")
+        return np.select([np.isnan(ratios["snr_vertical"]), weak], ["too_short", "low_snr"], "")
     weak |= under("snr_radial", recipe.min_snr_radial)
     if recipe.quality == "weighted":
-        return np.select([np.isnan(ratios[source_snr(recipe)]), weak], [b"too_short", b"low_snr"], b"")
+        return np.select([np.isnan(ratios[source_snr(recipe)]), weak], ["too_short", "low_snr"], "")
     failures = {
-        b"too_short": np.isnan(ratios["snr_radial"] + ratios["coda_ratio"]),
-        b"low_snr": weak,
-        b"coda": ~(ratios["coda_ratio"] <= recipe.max_coda_ratio),
-        b"precursors": under("precursor_ratio", recipe.min_precursor_ratio if recipe.shear else 0),
+        "too_short": np.isnan(ratios["snr_radial"] + ratios["coda_ratio"]),
+        "low_snr": weak,
+        "coda": ~(ratios["coda_ratio"] <= recipe.max_coda_ratio),
+        "precursors": under("precursor_ratio", recipe.min_precursor_ratio if recipe.shear else 0),
     }
-    return np.select(list(failures.values()), list(failures), b"")
+    return np.select(list(failures.values()), list(failures), "")
 
 
 @kernel

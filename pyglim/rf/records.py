@@ -37,9 +37,9 @@ SITE = [name for name, _ in _SITE]
 RECORD = np.dtype(
     [
         ("event", "<i8"),
-        ("phase", "S8"),  # the onset that the window is centred on
-        ("location", "S8"),
-        ("channels", "S8", 3),  # vertical, first horizontal, second horizontal
+        ("phase", "U8"),  # the onset that the window is centred on
+        ("location", "U8"),
+        ("channels", "U8", 3),  # vertical, first horizontal, second horizontal
         ("start", "<f8", 3),
         ("samples", "<i4", 3),
         ("sampling_rate", "<f8"),
@@ -48,7 +48,7 @@ RECORD = np.dtype(
         ("offset", "<i8", 3),  # of each trace in its file, in bytes
         ("clipped", "?"),
         ("gap", "?"),  # a gap shortened the window
-        ("source", "S128"),  # the data centre, or "import"
+        ("source", "U128"),  # the data centre, or "import"
         # What the waveform files' own headers said. Station metadata take precedence.
         ("corrected", "?"),  # the response had already been removed
         *_SITE,
@@ -59,7 +59,7 @@ RECORD = np.dtype(
 
 CORRECTION = np.dtype(
     [
-        ("location", "S8"),  # "*" for every sensor
+        ("location", "U8"),  # "*" for every sensor
         ("start", "<f8"),
         ("end", "<f8"),
         ("azimuth", "<f8"),
@@ -73,17 +73,17 @@ OUTCOME = np.dtype(
     [
         *EVENT.descr,
         *_SITE,
-        ("location", "S8"),
-        ("channel", "S8"),  # without its last letter
+        ("location", "U8"),
+        ("channel", "U8"),  # without its last letter
         ("onset", "<f8"),
         ("distance", "<f8"),
         ("back_azimuth", "<f8"),
         ("slowness", "<f8"),  # s/deg
-        ("reason", "S24"),
+        ("reason", "U24"),
         ("fingerprint", "<u8"),  # of all that went into the outcome
         ("imported", "?"),  # came ready-made, and has no raw record
-        ("response", "S12"),  # removed, sensitivity or none
-        ("orientation", "S12"),  # corrected, metadata, header or assumed
+        ("response", "U12"),  # removed, sensitivity or none
+        ("orientation", "U12"),  # corrected, metadata, header or assumed
         ("band_low", "<f4"),
         ("band_high", "<f4"),
         ("snr_vertical", "<f4"),
@@ -111,7 +111,7 @@ def station_name(network: str, station: str) -> str:
 
 def record_keys(table: Table) -> Table:
     """What identifies each of a station's raw records: its event and its window."""
-    keys = np.empty(len(table), [("event", "<i8"), ("phase", "S8")])
+    keys = np.empty(len(table), [("event", "<i8"), ("phase", "U8")])
     keys["event"], keys["phase"] = table["event"], table["phase"]
     return keys
 

@@ -185,7 +185,7 @@ class Assembly:
         """Each entry's channel. One known only by its last letter takes the band of the station's others."""
         codes = [channel_of(e.trace.channel, e.trace.file, e.header) for e in self.entries]
         bands = {code[:-1] for code in codes if len(code) > 1}
-        bands = bands or {code[:-1] for code in self.channels.table["channel"].astype(str).tolist() if code}
+        bands = bands or {code[:-1] for code in self.channels.table["channel"].tolist() if code}
         band = bands.pop() if len(bands) == 1 else ""
         return [band + code if len(code) == 1 else code for code in codes]
 
@@ -203,7 +203,7 @@ class Assembly:
         row = record.table[0]
         for column, values in zip(SITE, zip(*(header.site for header in headers), strict=True), strict=True):
             row[column] = next(filter(math.isfinite, values), math.nan)
-        letters = "".join(code[-1:].decode() for code in row["channels"])
+        letters = "".join(code[-1:] for code in row["channels"])
         azimuths, dips = [header.azimuth for header in headers], [header.dip for header in headers]
         doubts = {
             # Converters often put SEED's dip into `cmpinc`.

@@ -59,11 +59,11 @@ class Requests:
     assembly: Assembly
     failures: Counter[str] = field(default_factory=Counter)  # windows by what the function raised
 
-    def records(self, leave_out: Collection[tuple[int, bytes]]) -> Iterator[Records]:
+    def records(self, leave_out: Collection[tuple[int, str]]) -> Iterator[Records]:
         """Each record, except those with these events and phases."""
         assembly, pairs, in_a_row = self.assembly, self.assembly.pairs(), 0
         wanted = {
-            (window.event, window.phase.encode()): window
+            (window.event, window.phase): window
             for recipe in assembly.settings.recipes.values()
             for window in windows_of(pairs[pairs["event_depth"] <= recipe.max_depth], recipe, in_range=True)
         }
@@ -109,9 +109,9 @@ class Requests:
         """Patterns for the location and the channels, best first. Metadata that list no channels ask for all."""
         table = self.assembly.channels.table
         active = table[(table["start"] <= time) & (time < table["end"])]
-        if not np.any(table["channel"] != b""):
+        if not np.any(table["channel"] != ""):
             return [("*", "*")] * bool(len(active))
-        sets = component_sets(zip(active["location"].astype(str), active["channel"].astype(str), strict=True))
+        sets = component_sets(zip(active["location"], active["channel"], strict=True))
         return dict.fromkeys((str(location), f"{trio[0][:-1]}?") for location, trio in sorted(sets, key=preference))
 
     def _call(self, location: str, channel: str, onset: float) -> Any:

@@ -4,12 +4,11 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyglim.arrays import Table, batches, blank
+from pyglim.arrays import Table, as_stored, batches, blank
 from pyglim.earth.sphere import wrap
 from pyglim.errors import InputError
 from pyglim.formats import seispy
@@ -25,7 +24,7 @@ from pyglim.sources.matching import match_events
 from pyglim.text import counted
 
 _BATCH = 256
-_FORMAT_1_BYTES = sum(OUTCOME[name].itemsize for name in takewhile(lambda name: name != "weight", OUTCOME.names or ()))
+_FORMAT_1_BYTES = 233  # of a stored OUTCOME row
 _ORIGIN = (EVENT.names or ())[1:]
 _NOTES = {
     **DOUBTS,
@@ -88,7 +87,8 @@ def notes(doubts: Counter[str]) -> list[str]:
 
 def _identity(row: Table) -> bytes:
     """An OUTCOME row as bytes. With a weight of 1 they are those of format 1, whose RFs are then known again."""
-    return row.tobytes()[:_FORMAT_1_BYTES] if row["weight"][0] == 1 else row.tobytes()
+    content = as_stored(row).tobytes()
+    return content[:_FORMAT_1_BYTES] if row["weight"][0] == 1 else content
 
 
 def _origin(header: Ready) -> tuple[float, float, float, float, float] | None:
@@ -146,8 +146,8 @@ class Loader:
         }
         for name, value in {**header.columns, "gauss": gauss}.items():
             table[name] = wrap(value) if name.endswith("longitude") else value
-        table["location"] = trace.location.encode("ascii", "replace")
-        table["channel"] = trace.channel[:-1].encode("ascii", "replace") if len(trace.channel) == 3 else b""
+        table["location"] = trace.location
+        table["channel"] = trace.channel[:-1] if len(trace.channel) == 3 else ""
         table["reason"], table["imported"] = ACCEPTED, True
         axes = repr([part.axis for part in traces.values()]).encode()
         table["fingerprint"] = content = digest(_identity(table), axes, *(t.data.tobytes() for t in traces.values()))

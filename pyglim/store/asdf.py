@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from pyglim import __version__
-from pyglim.arrays import Table, conform
+from pyglim.arrays import Table, as_stored, conform, from_stored, stored_columns
 from pyglim.errors import DamagedFileError
 from pyglim.store.documents import quakeml
 from pyglim.store.version import FORMAT, check_format
@@ -47,7 +47,7 @@ def write_document(group: h5py.Group, name: str, content: bytes) -> None:
 def write_array(file: h5py.File, name: str, data: Any, **attributes: Any) -> h5py.Dataset:
     """Store an array under /AuxiliaryData, with a checksum that HDF5 tests whenever it is read."""
     checked = {"chunks": data.shape, "fletcher32": True} if data.size else {}
-    return annotate(file.create_dataset(f"AuxiliaryData/{name}", data=data, **checked), **attributes)
+    return annotate(file.create_dataset(f"AuxiliaryData/{name}", data=as_stored(data), **checked), **attributes)
 
 
 def annotate(dataset: h5py.Dataset, **attributes: Any) -> h5py.Dataset:
@@ -94,11 +94,12 @@ class Stored:
 
     def whole(self, dtype: Any) -> Table:
         """All values. A table gets exactly these columns, whichever version wrote it."""
-        values = np.empty(self.shape, dtype)
-        if (stored := self._dataset.get_type()) != hdf_type(values.dtype):
+        wanted = stored_columns(np.dtype(dtype))
+        values = np.empty(self.shape, wanted)
+        if (stored := self._dataset.get_type()) != hdf_type(wanted):
             values = np.empty(self.shape, _numpy_type(stored.encode()))
         self._dataset.read(h5py.h5s.ALL, h5py.h5s.ALL, values, hdf_type(values.dtype))
-        return conform(values, np.dtype(dtype))
+        return from_stored(conform(values, wanted), dtype)
 
     def rows(self, rows: slice) -> Table:
         """Some rows."""

@@ -51,9 +51,9 @@ def asdf_station(station: str) -> str:
     return f"{fitted(network, 2)}.{fitted(code, 5)}"
 
 
-def asdf_channel(location: bytes, channel: bytes) -> tuple[str, str]:
+def asdf_channel(location: str, channel: str) -> tuple[str, str]:
     """A location and a channel code that ASDF allows. The segment's table keeps the real ones."""
-    return _plain(location.decode())[:2], _plain(channel.decode())[-3:].rjust(3, "X")
+    return _plain(location)[:2], _plain(channel)[-3:].rjust(3, "X")
 
 
 def _plain(code: str) -> str:

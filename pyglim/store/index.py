@@ -277,8 +277,7 @@ class Index:
         self._for_station("INSERT OR IGNORE INTO descriptions VALUES (?, ?, 0, 0)", station, zip(raw.centres))
         self.sql.execute("DELETE FROM epochs WHERE station = ?", (station,))
         columns = raw.epochs[["location", "channel", "start", "end", "azimuth", "dip", "sampling_rate"]]
-        epochs = [(location.decode(), channel.decode(), *rest) for location, channel, *rest in columns.tolist()]
-        self._for_station("INSERT INTO epochs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", station, epochs)
+        self._for_station("INSERT INTO epochs VALUES (?, ?, ?, ?, ?, ?, ?, ?)", station, columns.tolist())
 
     def _record_rfs(self, station: str, summary: RFSummary) -> None:
         recipe = summary.rf_set.recipe

@@ -27,7 +27,7 @@ def inventory_of(raw: RawStation, records: Table, plan: Plan) -> Any:
     stated = raw.channels.epochs_of(records)
     used = _as_used(stated, records, plan)
     same_angles = all(np.array_equal(used[name], stated[name], equal_nan=True) for name in _ANGLES)
-    from_headers = np.isfinite(np.array(records[SITE].tolist())).any(axis=1) & (stated["channel"][:, 0] == b"")
+    from_headers = np.isfinite(np.array(records[SITE].tolist())).any(axis=1) & (stated["channel"][:, 0] == "")
     if not (stations and same_angles) or from_headers.any() or records["corrected"].any():
         stations = _epochs(stations, records, used, plan.outcomes["event_time"])
     network, code = raw.station.split(".")
@@ -41,7 +41,7 @@ def _as_used(stated: Table, records: Table, plan: Plan) -> Table:
     used = stated.copy()
     for name in _ANGLES:
         used[name] = np.where(np.isnan(stated[name]), records[name], stated[name])
-    corrected = plan.outcomes["orientation"] == b"corrected"
+    corrected = plan.outcomes["orientation"] == "corrected"
     for name in _ANGLES:
         used[name][corrected] = plan.instruments[name][corrected]
     for name in SITE:
@@ -83,11 +83,11 @@ def _station(stations: list[Any], record: Any, used: Table, begin: Any) -> Any:
     place = latitude, longitude, float(np.nan_to_num(elevation, nan=_UNKNOWN_HEIGHT))
     time, channels = UTCDateTime(record["start"][0]), []
     active = [channel for station in stations for channel in station.channels if channel.is_active(time)]
-    for code, row in zip(record["channels"].astype(str), used, strict=True):
-        codes = row["channel"].decode(), row["location"].decode()
+    for code, row in zip(record["channels"], used, strict=True):
+        codes = row["channel"], row["location"]
         stated = [one for one in active if (one.code.upper(), one.location_code.strip(" -").upper()) == codes]
         channel = copy.copy(stated[-1]) if stated else Channel(code, "", *place, 0)
-        channel.location_code, channel.start_date, channel.end_date = record["location"].decode(), begin, None
+        channel.location_code, channel.start_date, channel.end_date = record["location"], begin, None
         channel.latitude, channel.longitude, channel.depth = latitude, longitude, float(np.nan_to_num(depth))
         channel.azimuth = None if np.isnan(row["azimuth"]) else row["azimuth"] % 360
         channel.dip = row["dip"] if abs(row["dip"]) <= 90 else None

@@ -177,7 +177,7 @@ class _Waveforms:
                 table["offset"][row, component] = self._write(name, records.data[row, component, :count], attributes)
         self._rows += table.tobytes()
 
-    def _name(self, location: bytes, channel: bytes, start: float, end: float) -> bytes:
+    def _name(self, location: str, channel: str, start: float, end: float) -> bytes:
         first, last = (time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(t)) for t in (start, end))
         name = plain = f"{self._station}.{_codes(location, channel)}__{first}__{last}__raw_recording".encode()
         copies = 1
@@ -198,7 +198,7 @@ class _Waveforms:
 
 
 @cache
-def _codes(location: bytes, channel: bytes) -> str:
+def _codes(location: str, channel: str) -> str:
     return ".".join(documents.asdf_channel(location, channel))
 
 

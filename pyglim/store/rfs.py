@@ -31,7 +31,7 @@ _SPOOL_AFTER_BYTES = 64 << 20
 
 def accepted(outcomes: Table) -> Mask:
     """Which outcomes have a receiver function."""
-    return outcomes["reason"] == ACCEPTED.encode()
+    return outcomes["reason"] == ACCEPTED
 
 
 def read_rfs(station: str, folder: Path, known: Iterable[str], names: Sequence[str] = ("rf",)) -> RFs:

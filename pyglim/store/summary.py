@@ -75,9 +75,9 @@ class RawSummary:
     def of(cls, raw: "RawStation", known: Collection[str]) -> "RawSummary":
         """Summarise for an index that lists the `known` segments."""
         new = raw.records[_unknown(raw.segments, raw.segment_of, known)]
-        keys = list(zip(new["phase"].astype(str).tolist(), new["event"].tolist(), strict=True))
-        epochs = raw.channels.table[raw.channels.table["channel"] != b""]
-        centres = [source.decode(errors="replace") for source in set(new["source"].tolist()) - {b"import"}]
+        keys = list(zip(new["phase"].tolist(), new["event"].tolist(), strict=True))
+        epochs = raw.channels.table[raw.channels.table["channel"] != ""]
+        centres = sorted(set(new["source"].tolist()) - {"import"})
         names = [segment.name for segment in raw.segments]
         return cls(names, len(raw.records), position_of(raw), keys, raw.events_of(new), epochs, centres)
 
@@ -97,7 +97,7 @@ class RFSummary:
     @classmethod
     def of(cls, stored: "RFStation", recipe: str, state: str, known: Collection[str]) -> "RFSummary":
         """Summarise for an index that lists the `known` segments."""
-        events, reasons = stored.outcomes["event"], stored.outcomes["reason"].astype(str)
+        events, reasons = stored.outcomes["event"], stored.outcomes["reason"]
         new = _unknown(stored.segments, stored.segment_of, known)
         good = stored.outcomes[reasons == ACCEPTED]
         position = _position(good) or _position(stored.outcomes)

@@ -90,7 +90,7 @@ class _Sensor(NamedTuple):
     """One location's P records in order of time: what is said of each, and what it shows."""
 
     station: str
-    location: bytes
+    location: str
     times: Table
     stated: Table  # the azimuths of the two horizontals, or NaN
     measured: Table  # POLARISATION
@@ -148,7 +148,7 @@ def _station(task: StationTask) -> Calibration:
 
 def _sensors(task: StationTask, raw: RawStation) -> Iterator[_Sensor]:
     like = next((recipe for recipe in task.settings.recipes.values() if recipe.phase == "P"), Recipe())
-    recipe, rows = measuring_recipe(like), np.flatnonzero(raw.records["phase"] == b"P")
+    recipe, rows = measuring_recipe(like), np.flatnonzero(raw.records["phase"] == "P")
     if not len(rows):
         return
     records = raw.records[rows]
@@ -156,16 +156,16 @@ def _sensors(task: StationTask, raw: RawStation) -> Iterator[_Sensor]:
     plan = plan_station(task.folder, raw, records, OWN_AXES, recipe)
     # Traces that were rotated after recording take no correction, and oblique axes have no one azimuth.
     steepest = np.abs(stated["dip"][:, 1:]).max(axis=1)
-    level = (plan.outcomes["orientation"] == b"corrected") & (steepest < _STEEPEST_HORIZONTAL)
+    level = (plan.outcomes["orientation"] == "corrected") & (steepest < _STEEPEST_HORIZONTAL)
     azimuths = stated["azimuth"][:, 1:]
     azimuths[~(np.abs(np.abs(wrap(azimuths[:, 1] - azimuths[:, 0])) - 90) < _MOST_SKEW)] = np.nan
-    usable, measured = np.flatnonzero(level & (plan.outcomes["reason"] == b"")), blank(POLARISATION, len(rows))
+    usable, measured = np.flatnonzero(level & (plan.outcomes["reason"] == "")), blank(POLARISATION, len(rows))
     for part in batches(len(usable), BATCH):
         some = usable[part]
         measured[some] = measure(task.station, raw.read(rows[some]), plan.take(some), raw.channels.responses, recipe)
     for location in np.unique(records["location"][level]).tolist():
         its = level & (records["location"] == location)
-        own_rows = task.corrections[np.isin(task.corrections["location"], [b"*", location])]
+        own_rows = task.corrections[np.isin(task.corrections["location"], ["*", location])]
         yield _Sensor(task.station, location, records["start"][its, 0], azimuths[its], measured[its], own_rows)
 
 
@@ -271,7 +271,7 @@ def _outside(span: Span, rows: Table, times: Table) -> list[Span]:
 
 def _row(sensor: _Sensor, span: Span, records: int, cells: dict[str, float]) -> dict[str, Any]:
     # The location is always named, so that the row cannot reach a sensor that is added later.
-    where = {"station": sensor.station, "location": sensor.location.decode() or "--"}
+    where = {"station": sensor.station, "location": sensor.location or "--"}
     return {**where, "start": span[0], "end": span[1], "records": records, **cells}
 
 
@@ -281,4 +281,4 @@ def _label(sensor: _Sensor, span: Span) -> str:
         for word, time in zip(("from", "until"), span, strict=True)
         if np.isfinite(time)
     )
-    return ".".join(filter(None, [sensor.station, sensor.location.decode()])) + "".join(ends)
+    return ".".join(filter(None, [sensor.station, sensor.location])) + "".join(ends)

@@ -61,7 +61,7 @@ class RawReader:
         raw = RawStation.open(self.station, self.query.folder.segments(self.station), self.segments)
         events = raw.events_of(raw.records)
         plan = make_plan(raw.records, events, raw.channels, self.corrections, Recipe())
-        phases = raw.records["phase"].astype(str)
+        phases = raw.records["phase"]
         selected = np.zeros(len(phases), bool)
         for phase in [self.phase] if self.phase else set(phases.tolist()):
             outcomes = plan.outcomes[phases == phase]
@@ -168,10 +168,10 @@ def _traces(raw: RawStation, rows: Table) -> Iterator[Any]:
         records = raw.read(rows[part])
         for row, data in zip(records.table, records.data, strict=True):
             header = {
-                **{"network": network, "station": station, "location": row["location"].decode()},
+                **{"network": network, "station": station, "location": row["location"]},
                 **{"sampling_rate": float(row["sampling_rate"]), "original_rate": float(row["original_rate"])},
-                **{"event_id": event_id(row["event"]), "phase": row["phase"].decode(), "clipped": bool(row["clipped"])},
+                **{"event_id": event_id(row["event"]), "phase": row["phase"], "clipped": bool(row["clipped"])},
             }
             for channel, start, count, samples in zip(row["channels"], row["start"], row["samples"], data, strict=True):
-                own = {"channel": channel.decode(), "starttime": UTCDateTime(start)}
+                own = {"channel": channel, "starttime": UTCDateTime(start)}
                 yield Trace(samples[:count].copy(), header | own)

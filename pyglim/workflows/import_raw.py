@@ -179,7 +179,7 @@ def _not_stored(work: StationWork, records: Iterable[Records]) -> Iterator[Recor
     stored = dict(zip(record_keys(work.raw.records).tolist(), work.raw.records.copy(), strict=True))
     for record in records:
         row = record.table[0]
-        old = stored.get((int(row["event"]), bytes(row["phase"])))
+        old = stored.get((int(row["event"]), str(row["phase"])))
         if old is not None:
             old["offset"], old["source"] = row["offset"], row["source"]
             other_sensor = old["location"] != row["location"] or old["channels"][0] != row["channels"][0]

@@ -66,25 +66,25 @@ def record_stages(folder: Folder, pattern: str, event: Any, recipe_name: str, re
     if recipe_name not in recipes:
         raise InputError(f"{folder.settings_file} has no recipe '{recipe_name}'. {suggestion(recipe_name, recipes)}")
     recipe = recipes[recipe_name]
-    rows = np.flatnonzero(raw.records["phase"] == recipe.phase.encode())
+    rows = np.flatnonzero(raw.records["phase"] == recipe.phase)
     if not len(rows):
         raise InputError(f"{station} has no raw record of the phase {recipe.phase}. Choose another recipe.")
     if reason:
         done = RFStation.open(station, folder.segments(station, recipe_name), known.get(recipe_name, ())).outcomes
-        rows = rows[np.isin(raw.records["event"][rows], done["event"][done["reason"] == reason.encode()])]
+        rows = rows[np.isin(raw.records["event"][rows], done["event"][done["reason"] == reason])]
         if not len(rows):
-            had = ", ".join(np.unique(done["reason"]).astype(str)) or "none yet"
+            had = ", ".join(np.unique(done["reason"])) or "none yet"
             raise InputError(f"No record of {station} had the outcome '{reason}'. Its outcomes are: {had}.")
     records = raw.read(rows[_choose(station, raw.events_of(raw.records[rows])["event_time"], event)])
     corrections = read_corrections(folder.corrections_file).get(station, NO_CORRECTIONS)
     plan = plan_station(folder, raw, records.table, corrections, recipe, crowded)
     outcome, stages = plan.outcomes[0], {"raw": _raw(records, plan.outcomes["onset"][0])}
-    if outcome["reason"].decode() in ("", OTHER_EVENT):
+    if outcome["reason"] in ("", OTHER_EVENT):
         outcomes, traces = next(process(station, records, plan, raw.channels.responses, recipe, keep_rejected=True))
         outcome = outcomes[0]
         if np.isfinite(outcome["band_low"]):
             stages["filtered"] = _filtered(records, plan, raw, recipe, outcome)
-        if outcome["reason"].decode() in _JUDGED_AS_RFS:
+        if outcome["reason"] in _JUDGED_AS_RFS:
             stages |= _deconvolved(outcomes, traces, recipe, stages["filtered"].unit)
     return Stages(station, recipe, outcome, stages)
 
@@ -116,7 +116,7 @@ def _raw(records: Records, onset: float) -> Stage:
     ]
     level = [np.mean(trace, where=np.isfinite(trace)) if np.isfinite(trace).any() else 0 for trace in traces]
     unit = _raw_unit(records)
-    names = row["channels"].astype(str).tolist()
+    names = row["channels"].tolist()
     return Stage("As recorded, less the mean", unit, names, times, [t - m for t, m in zip(traces, level, strict=True)])
 
 
@@ -133,7 +133,7 @@ def _filtered(records: Records, plan: Plan, raw: RawStation, recipe: Recipe, out
         spectra.values[0] * filters.butterworth(spectra.frequencies, low, high, axis.rate), axis.count
     )
     covered = axis.slice((spectra.first[0], spectra.last[0]))
-    units = {b"removed": "m" if recipe.response == "displacement" else "m/s", b"sensitivity": "Counts / sensitivity"}
+    units = {"removed": "m" if recipe.response == "displacement" else "m/s", "sensitivity": "Counts / sensitivity"}
     unit = units.get(outcome["response"], _raw_unit(records))
     band = f"{low:.3g} to {high:.3g} Hz" if high else f"above {low:.3g} Hz"
     return Stage(f"Rotated, {band}", unit, _FRAMES["rtz"], [axis.times[covered]] * 3, list(motion[:, covered]))

@@ -25,9 +25,9 @@ from pyglim.workflows.account import Account
 from pyglim.workflows.tasks import StationTask, recipe_state
 
 _CAVEATS = {
-    ("orientation", b"assumed"): "had no azimuths, so the channels' letters were taken at their word.",
-    ("response", b"none"): "had no response removed; the three channels are taken to have equal gains.",
-    ("response", b"sensitivity"): "had no full response, and were corrected by sensitivity alone.",
+    ("orientation", "assumed"): "had no azimuths, so the channels' letters were taken at their word.",
+    ("response", "none"): "had no response removed; the three channels are taken to have equal gains.",
+    ("response", "sensitivity"): "had no full response, and were corrected by sensitivity alone.",
 }
 
 
@@ -51,7 +51,7 @@ class StationWork:
 
         def counting() -> Iterator[Records]:
             for batch in records:
-                self.account.stored.update(batch.table["phase"].astype(str).tolist())
+                self.account.stored.update(batch.table["phase"].tolist())
                 yield batch
 
         self.raw = self.raw.add(counting(), np.concatenate([self.task.revisions, events]), metadata)
@@ -100,7 +100,7 @@ class StationWork:
         if recipe is None or stored.phase != recipe.phase:
             return ""
         # While an index is rebuilt its catalogue is not yet whole, so a stored rejection stands.
-        overlapped = stored.outcomes["event"][stored.outcomes["reason"] == OTHER_EVENT.encode()]
+        overlapped = stored.outcomes["event"][stored.outcomes["reason"] == OTHER_EVENT]
         rows, _, stale = self._due(stored, recipe, overlapped)
         return "" if len(rows) or stale.any() else self._state(recipe)
 
@@ -124,9 +124,7 @@ class StationWork:
         `overlapped` names events whose records are taken to hold a stronger one, whatever the catalogue says.
         """
         raw, old, imported = self.raw, stored.outcomes, stored.outcomes["imported"]
-        wanted = (raw.records["phase"] == recipe.phase.encode()) & ~np.isin(
-            raw.records["event"], old["event"][imported]
-        )
+        wanted = (raw.records["phase"] == recipe.phase) & ~np.isin(raw.records["event"], old["event"][imported])
         rows = np.flatnonzero(wanted)
         plan = plan_station(self.task.folder, raw, raw.records[rows], self.task.corrections, recipe, self.task.crowded)
         if overlapped is not None:
@@ -136,7 +134,7 @@ class StationWork:
         return rows[due], plan.take(due), stale
 
     def _parts(self, rows: Table, plan: Plan, recipe: Recipe) -> Iterator[Part]:
-        undecided = plan.outcomes["reason"] == b""
+        undecided = plan.outcomes["reason"] == ""
         yield plan.outcomes[~undecided], {}
         rows, plan = rows[undecided], plan.take(undecided)
         for part in batches(len(rows), BATCH):
@@ -145,7 +143,7 @@ class StationWork:
 
     def _counted(self, name: str, parts: Iterable[Part]) -> Iterator[Part]:
         for outcomes, traces in parts:
-            for reason, count in Counter(outcomes["reason"].astype(str).tolist()).items():
+            for reason, count in Counter(outcomes["reason"].tolist()).items():
                 self.account.outcomes[name, reason] += count
                 if reason in REMEDIES:
                     self.account.mendable[reason, self.task.station] += count

@@ -87,7 +87,7 @@ def compute_rfs(stream: Any, stations: Any = None, events: Any = None, **recipe_
             entries, held, near, Channels.of(station_finder.epochs(name)), _settings(recipe), (), doubts=doubts
         )
         for outcomes, traces in _processed(name, assembly, recipe, crowded):
-            good = outcomes["reason"] == ACCEPTED.encode()
+            good = outcomes["reason"] == ACCEPTED
             kept += [RFs(name, recipe.phase, outcomes[good], traces)] * bool(good.any())
             rejected.append(RFs(name, recipe.phase, outcomes[~good], {}))
         mistimed += [name] * are_mistimed(assembly.arrivals)
@@ -168,7 +168,7 @@ def _processed(
         records = Records.join(some)
         own = events[np.searchsorted(events["event"], records.table["event"])]
         plan = make_plan(records.table, own, assembly.channels, blank(CORRECTION, 0), recipe, catalogue)
-        due = plan.outcomes["reason"] == b""
+        due = plan.outcomes["reason"] == ""
         yield plan.outcomes[~due], {}
         for outcomes, traces in process(
             station, records.take(due), plan.take(due), assembly.channels.responses, recipe
@@ -192,7 +192,7 @@ def _uncut(assembly: Assembly, pairs: Table) -> Table:
             last = entry.trace.start
     table = np.concatenate([pairs[np.searchsorted(pairs["event"], list(reasons))], blank(OUTCOME, len(loose))])
     table["reason"] = [*reasons.values(), *loose]
-    uncovered = table["reason"] == b""
+    uncovered = table["reason"] == ""
     table["reason"][uncovered] = np.where(np.isnan(table["onset"][uncovered]), "no_arrival", "too_short")
     return table
 

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from pyglim import progress
-from pyglim.arrays import Table, blank
+from pyglim.arrays import Table, as_stored, blank
 from pyglim.config.settings import Settings
 from pyglim.formats.corrections import read_corrections
 from pyglim.parallel import Pool
@@ -42,7 +42,7 @@ class StationTask:
 
 def recipe_state(digest: bytes, raw_segments: Iterable[str], corrections: Table) -> str:
     """A hash of all that a station's RFs depend on. While it is unchanged, the station is not even opened."""
-    inputs = digest + " ".join(sorted(raw_segments)).encode() + corrections.tobytes()
+    inputs = digest + " ".join(sorted(raw_segments)).encode() + as_stored(corrections).tobytes()
     return hashlib.sha256(inputs).hexdigest()[:16]
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyglim.arrays import Table, last_of_each
+from pyglim.arrays import Table, as_stored, last_of_each
 from pyglim.config.download import DAY_S, Events, Stations
 from pyglim.config.settings import Settings
 from pyglim.errors import InputError
@@ -56,7 +56,7 @@ class Site:
 
 def listing_digest(listed: Listed) -> int:
     """This changes with a channel's dates, place, orientation, rate or sensitivity."""
-    return digest(listed.epochs.tobytes())
+    return digest(as_stored(listed.epochs).tobytes())
 
 
 class Wanted:

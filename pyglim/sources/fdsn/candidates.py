@@ -131,7 +131,7 @@ class Planner:
 
     def _sensors(self, centre: str, listed: Listed, time: float) -> list[Sensor]:
         epochs = listed.epochs[(listed.epochs["start"] <= time) & (time < listed.epochs["end"])]
-        rows = {(location.decode(), channel.decode()): i for i, (location, channel, *_) in enumerate(epochs.tolist())}
+        rows = {(location, channel): i for i, (location, channel, *_) in enumerate(epochs.tolist())}
         return [
             Sensor(centre, listed.network, listed.code, location, trio, epochs[[rows[location, c] for c in trio]])
             for location, trio in sorted(component_sets(rows), key=self._preference)
@@ -146,4 +146,4 @@ class Planner:
 def has_three_components(listed: Listed) -> bool:
     """Whether a station ever lists a set of channels that a record can be made of."""
     pairs = listed.epochs[["location", "channel"]].tolist()
-    return bool(component_sets((location.decode(), channel.decode()) for location, channel in pairs))
+    return bool(component_sets((location, channel) for location, channel in pairs))

@@ -52,7 +52,7 @@ class Cutter:
         components = [[piece for first, last, piece in some if first <= end and last >= start] for some in runs]
         record = cut_record(components, candidate.onset, self._settings.raw)
         table = record.table
-        table["event"], table["phase"], table["source"] = candidate.event, candidate.phase, sensor.centre.encode()
+        table["event"], table["phase"], table["source"] = candidate.event, candidate.phase, sensor.centre
         for column in SITE:  # these count where the centre gives no StationXML
             table[column] = sensor.epochs[column][0]
         table["azimuth"], table["dip"] = sensor.epochs["azimuth"], sensor.epochs["dip"]

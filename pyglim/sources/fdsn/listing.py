@@ -62,12 +62,12 @@ def fetch_listing(service: Service, wanted: Stations, period: tuple[float, float
     # Only the server knows which networks a virtual one, such as _GSN, draws on.
     networks = ["*" if code.startswith("_") else code for code in wanted.networks]
     patterns = [re.compile("|".join(map(translate, codes)), re.I) for codes in (networks, wanted.stations)]
-    bands, listed = [band.encode() for band in bands_of(wanted)], {}
+    bands, listed = list(bands_of(wanted)), {}
     # A server may ignore a condition, and none is asked for a circle, which is optional in the standard.
     for codes, rows in search.rows.items():
         if all(pattern.match(code) for pattern, code in zip(patterns, codes, strict=True)):
             epochs = np.array(sorted(rows, key=lambda row: (row[2], repr(row))), CHANNEL)
-            epochs = epochs[np.isin(epochs["channel"].astype("S2"), bands) & _in_region(epochs, wanted)]
+            epochs = epochs[np.isin(epochs["channel"].astype("U2"), bands) & _in_region(epochs, wanted)]
             if len(epochs):
                 listed[station_name(*codes)] = Listed(*codes, epochs)
     return listed, search.unusable
@@ -143,18 +143,7 @@ def _lines_of_xml(document: bytes) -> Iterator[str]:
     for station, epochs in parse_stations(document, "the answer").items():
         for location, channel, start, end, *numbers, rate, scale, _ in Channels.of(epochs).table.tolist():
             times = (iso_time(time) if math.isfinite(time) else "" for time in (start, end))
-            cells = [
-                *station.split("."),
-                location.decode(),
-                channel.decode(),
-                *numbers,
-                "",
-                scale,
-                "",
-                "",
-                rate,
-                *times,
-            ]
+            cells = [*station.split("."), location, channel, *numbers, "", scale, "", "", rate, *times]
             if channel:
                 yield "|".join(map(str, cells))
 
