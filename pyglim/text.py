@@ -3,6 +3,7 @@
 import codecs
 import re
 import warnings
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -116,3 +117,9 @@ def iso_time(seconds: float) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 record" and "2,000 records"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some_of(names: Sequence[str], most: int = 10) -> str:
+    """As in "A, B" and "A, B, C and 40 more"."""
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most:,} more" if len(names) > most else shown

@@ -120,16 +120,20 @@ def test_chile_agrees_with_the_rf_package(chile, tmp_path, method):
         assert correlation(record.rf.values, np.interp(record.time, lag, theirs.data)) >= 0.98
 
 
-def test_real_s_records_go_through(data, tmp_path):
-    chile = new_database(tmp_path / "chile", "[recipes.S]\nmin_distance = 45\nmax_distance = 85\nquality = 'none'")
+def test_short_real_s_cuts_go_through(data, tmp_path):
+    chile = new_database(tmp_path, "[recipes.S]\nmin_distance = 45\nmax_distance = 85\nquality = 'none'")
     assert chile.import_files(data / "chile-pb01/S", jobs=1)["receiver_functions"] == {"S": 3}
-    bermuda = new_database(tmp_path / "bermuda", "[recipes.S]\nquality = 'none'")
-    (bermuda.path / "corrections.csv").write_text("station,azimuth\nIU.BBSR,111\n")
-    done = bermuda.import_files(data / "bermuda/sac", jobs=1)
-    assert done["receiver_functions"]["S"] > 5
-    for db in (chile, bermuda):
-        stack = pyglim.station_stack(db.receiver_functions(recipe="S")).sel(time=slice(0, 20))
-        assert 0.01 < abs(stack.rf).max(skipna=False) < 1
+
+
+def test_real_s_waves_have_the_sign_that_a_free_surface_gives(data, tmp_path):
+    """A rising SV wave moves the ground away from the source and down. Z/R is then negative, and is stored reversed."""
+    database = new_database(tmp_path, "[recipes.S]\nmin_distance = 45\nmax_distance = 85\nrotation = 'rtz'")
+    (database.path / "corrections.csv").write_text("station,azimuth\nIU.BBSR,111\n")
+    database.import_files(data / "bermuda/sac", jobs=1)
+    rfs = database.receiver_functions(recipe="S")
+    areas = rfs.rf.sel(time=slice(-2, 2)).integrate("time")  # these S waves have periods of 10 s and more
+    assert rfs.sizes["record"] > 20
+    assert areas.mean() > 3 * areas.std() / np.sqrt(len(areas))
 
 
 @pytest.fixture(scope="module")

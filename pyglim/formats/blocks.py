@@ -49,7 +49,8 @@ def list_spans(path: Path) -> Iterator[tuple[Span, Place]]:
     if held:
         yield held
     if damaged:
-        raise InputError("it is miniSEED that is cut short or damaged" + "; its whole records are used" * bool(held))
+        cause = "it is miniSEED that is cut short or damaged"
+        raise InputError(f"{cause}; its whole records are used" if held else cause)
 
 
 def _continues(span: Span, place: Place, following: Span, offset: int) -> bool:

@@ -62,7 +62,8 @@ def _reversible_encoding(content: bytes) -> str:
 def _line(row: Mapping[str, Any], header: Sequence[str], delimiter: str) -> str:
     cells = {**row, "written_by": MARK}
     texts = (_cell(name, cells.get(name, ""), delimiter) for name in header)
-    return delimiter.join(text or "-" * (delimiter == " ") for text in texts)
+    empty = "-" if delimiter == " " else ""
+    return delimiter.join(text or empty for text in texts)
 
 
 def _cell(name: str, value: Any, delimiter: str) -> str:

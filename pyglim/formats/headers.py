@@ -93,7 +93,7 @@ def reference_time(sac: Attributes) -> float:
     )
     if not 0 <= year < 3000 or min(day, hour, minute, second, milli) < 0:
         return math.nan
-    new_year = datetime(year + 1900 * (year < 100), 1, 1, tzinfo=UTC).timestamp()
+    new_year = datetime(year + 1900 if year < 100 else year, 1, 1, tzinfo=UTC).timestamp()
     return new_year + (day - 1) * 86400 + hour * 3600 + minute * 60 + second + milli / 1000
 
 

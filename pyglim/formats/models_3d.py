@@ -70,7 +70,7 @@ def build(path: Path, grid: Grid, reference: Model1D, keep_ratio: bool, notes: l
             if keep_ratio
             else f"is that of {reference.name} (see --keep-ratio)"
         )
-        notes.append(f"{path.name} has no {('Vp', 'Vs')[lacking]}, so that {how}.")
+        notes.append(f"{path.name} has no {'Vs' if lacking else 'Vp'}, so that {how}.")
     downward = np.arange(len(depth))[:: 1 if depth[0] < depth[-1] else -1]  # keeps a discontinuity's sides in order
     rows, levels = np.argsort(latitude), downward[np.argsort(depth[downward], kind="stable")]
     longitude, columns = _eastward(longitude)

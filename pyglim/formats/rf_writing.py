@@ -20,7 +20,7 @@ from pyglim.store.atomic import output_file
 
 SUFFIXES = {"q": ".QHD", "h5": ".h5"}  # of the formats that have one file for each station
 # By rotation, the last letter of the channel that holds the conversions of P and of S, as rf and seispy have it.
-_LETTERS = {"rtz": "RZ", "lqt": "QL", "psvsh": "QL"}
+_LETTERS = {"rtz": ("R", "Z"), "lqt": ("Q", "L"), "psvsh": ("Q", "L")}
 
 
 class Outgoing(NamedTuple):
@@ -42,7 +42,8 @@ class Outgoing(NamedTuple):
 def outgoing(rfs: RFs, dialect: Dialect, rotation: str) -> Iterator[Outgoing]:
     """Each RF, followed by its transverse one if it has one."""
     shear = is_shear(rfs.phase)
-    letters = {"rf": _LETTERS.get(rotation, "RL")[shear], "transverse": "T"}
+    of_p, of_s = _LETTERS.get(rotation, ("R", "L"))
+    letters = {"rf": of_s if shear else of_p, "transverse": "T"}
     stamps = set()
     for index, row in enumerate(rfs.table):
         second = row["event_time"] if np.isfinite(row["event_time"]) else index
@@ -121,7 +122,7 @@ def _sac_header(rfs: RFs, trace: Outgoing, dialect: Dialect) -> tuple[float, dic
     if dialect is DIALECTS["rf"]:
         header |= {"kuser1": rfs.phase, "user0": row["incidence"]}
     else:
-        header |= {dialect.gauss: row["gauss"], "kuser1": "G factor" * (dialect.name == "seispy")}
+        header |= {dialect.gauss: row["gauss"], "kuser1": "G factor" if dialect.name == "seispy" else ""}
     return trace.onset, header
 
 

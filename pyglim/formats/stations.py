@@ -112,7 +112,7 @@ def _check_sites(sites: dict[str, Table], name: str) -> None:
             name,
         )
     heights = np.array(
-        [metres for table in sites.values() for metres in table["station_elevation"] if metres == metres]
+        [metres for table in sites.values() for metres in table["station_elevation"] if math.isfinite(metres)]
     )
     if (heights % 1).any() and np.abs(heights).max() < 9:
         log.warning("%s: every elevation is under 9 m. If they are in km, name the column elevation_km.", name)

@@ -44,4 +44,6 @@ def colour_range(values: Any, limits: Any, least: float) -> tuple[float, float, 
         spare = max(least - (high - low), 0) / 2
         limits = low - spare, high + spare
     low, high = check_range(limits, "colour limits")
-    return low, high, ("neither", "min", "max", "both")[(values < low).any() + 2 * (values > high).any()]
+    if (values < low).any():
+        return low, high, "both" if (values > high).any() else "min"
+    return low, high, "max" if (values > high).any() else "neither"

@@ -62,7 +62,7 @@ def plot_events(records: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     unplaced = int((~np.isfinite(xy).all(axis=0)).sum())
     title = joined(
         f"{used[rows].sum():,} of {counted(len(rows), 'event')} accepted",
-        f"{unplaced} with no position" * bool(unplaced),
+        f"{unplaced} with no position" if unplaced else "",
         by=", ",
     )
     assert ax is not None

@@ -104,7 +104,7 @@ def _ratios(outcome: Any, recipe: Recipe) -> str:
         ("Z signal/noise", "snr_vertical", ">", recipe.min_snr_vertical),
         ("R signal/noise", "snr_radial", ">", recipe.min_snr_radial),
         ("R coda/signal", "coda_ratio", "≤", recipe.max_coda_ratio),
-        ("precursors Z/R", "precursor_ratio", ">", recipe.min_precursor_ratio * recipe.shear),
+        ("precursors Z/R", "precursor_ratio", ">", recipe.min_precursor_ratio if recipe.shear else 0),
     ][: {"ladder": 4, "weighted": 2, "vertical": 1}.get(recipe.quality, 0)]
     texts = [f"{name} {outcome[key]:.3g} (needs {sign} {limit:g})" for name, key, sign, limit in checks if limit]
     return joined(", ".join(texts[:2]), ", ".join(texts[2:]), by="\n")

@@ -134,7 +134,10 @@ class Assembly:
                 lacks[entry.trace.file] = "disputed"
             elif entry.trace.file not in self.used:
                 dated = entry.event is not None or len(self.events)
-                lacks[entry.trace.file] = (("both", "stations"), ("events", "onset"))[bool(placed)][bool(dated)]
+                if placed:
+                    lacks[entry.trace.file] = "onset" if dated else "events"
+                else:
+                    lacks[entry.trace.file] = "stations" if dated else "both"
         return lacks
 
     def pairs(self) -> Table:

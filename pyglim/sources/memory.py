@@ -110,7 +110,7 @@ class Requests:
         table = self.assembly.channels.table
         active = table[(table["start"] <= time) & (time < table["end"])]
         if not np.any(table["channel"] != ""):
-            return [("*", "*")] * bool(len(active))
+            return [("*", "*")] if len(active) else []
         sets = component_sets(zip(active["location"], active["channel"], strict=True))
         return dict.fromkeys((str(location), f"{trio[0][:-1]}?") for location, trio in sorted(sets, key=preference))
 

@@ -82,7 +82,7 @@ def notes(doubts: Counter[str]) -> list[str]:
     """What the user should know of the assumptions that were made."""
     lines = [f"Note: {doubts[name]:,} of the RFs {text}" for name, text in _NOTES.items() if doubts[name]]
     source = f"Note: left out {counted(doubts[SOURCE], 'trace')} of the source component, deconvolved from itself."
-    return lines + [source] * bool(doubts[SOURCE])
+    return [*lines, source] if doubts[SOURCE] else lines
 
 
 def _identity(row: Table) -> bytes:

@@ -87,7 +87,7 @@ def stationxml_from_headers(station: str, records: Table) -> bytes:
     channels = ""
     for channel, azimuth, dip in zip(record["channels"], record["azimuth"], record["dip"], strict=True):
         location, code = asdf_channel(record["location"], channel)
-        axis = f"<Azimuth>{azimuth % 360}</Azimuth><Dip>{dip}</Dip>" if abs(dip) <= 90 and azimuth == azimuth else ""
+        axis = f"<Azimuth>{azimuth % 360}</Azimuth><Dip>{dip}</Dip>" if abs(dip) <= 90 and np.isfinite(azimuth) else ""
         channels += _CHANNEL.format(code=code, location=location, place=place, depth=depth, axis=axis)
     network, code = asdf_station(station).split(".")
     return _STATIONXML.format(network=network, station=code, place=place, channels=channels).encode()

@@ -127,7 +127,8 @@ class Index:
     def stations(self, patterns: Iterable[str] = ("*",), *, empty_too: bool = False) -> list[str]:
         """The stations whose NET.STA matches any of the patterns, in any case; on request, those with only misses."""
         query = "SELECT station FROM stations WHERE station GLOB ?1"
-        query += " UNION SELECT station FROM tallies WHERE station GLOB ?1" * empty_too
+        if empty_too:
+            query += " UNION SELECT station FROM tallies WHERE station GLOB ?1"
         found = (self.rows(query, pattern.strip().upper().replace("[!", "[^")) for pattern in patterns)
         return sorted({station for rows in found for (station,) in rows})
 
@@ -231,7 +232,7 @@ class Index:
 
     def _record(self, change: StationChange) -> None:
         station = change.station
-        for table in _FROM_FILES * change.complete:
+        for table in _FROM_FILES if change.complete else ():
             self.sql.execute(f"DELETE FROM {table} WHERE station = ?", (station,))
         self._for_station("REPLACE INTO descriptions VALUES (?, ?, ?, ?)", station, change.descriptions)
         if change.damaged:

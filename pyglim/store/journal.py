@@ -27,7 +27,7 @@ class _Appender(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         stamp = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime(record.created))
-        mark = "Warning: " * (record.levelno >= logging.WARNING)
+        mark = "Warning: " if record.levelno >= logging.WARNING else ""
         with suppress(OSError), self.path.open("a", encoding="utf-8", errors="replace") as file:
             file.write("".join(f"{stamp} {mark}{line}\n" for line in record.getMessage().splitlines()))
 

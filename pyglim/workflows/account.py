@@ -1,4 +1,4 @@
-"""The account that a job which changes the database gives of itself."""
+"""Counts and notes that an update or import prints when it ends."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
@@ -50,49 +50,57 @@ class Account:
 
     def lines(self) -> list[str]:
         """What a command prints at its end."""
-        lines = [*self._skipped_lines(), *self.damage, *self.notes]
-        if self.stored or self.already_stored:
-            phases = ", ".join(f"{count:,} {phase}" for phase, count in sorted(self.stored.items()))
-            already = f"; {self.already_stored:,} were already there" if self.already_stored else ""
-            lines.append(
-                f"Stored {counted(self.stored.total(), 'raw record')}{f' ({phases})' * bool(phases)}{already}."
+        counts = self.counts()
+        if not self.outcomes:
+            counts.append(
+                "Processed 0 records." if self.unfinished else "Processed 0 records: nothing was new or stale."
             )
+        return [*self._findings(), *counts, *self._advice()]
+
+    def counts(self) -> list[str]:
+        """The lines that count what was stored and processed."""
+        lines = []
+        if self.stored or self.already_stored:
+            line = f"Stored {counted(self.stored.total(), 'raw record')}"
+            if self.stored:
+                line += f" ({', '.join(f'{count:,} {phase}' for phase, count in sorted(self.stored.items()))})"
+            if self.already_stored:
+                line += f"; {self.already_stored:,} were already there"
+            lines.append(f"{line}.")
         if self.misses:
             lines += [f"{counted(self.misses.total(), 'candidate')} gave no raw record:", *tally_lines(self.misses)]
         for recipe in sorted({recipe for recipe, _ in self.outcomes}):
             tally = Counter({reason: count for (name, reason), count in self.outcomes.items() if name == recipe})
             lines += [f"Recipe {recipe}: processed {counted(tally.total(), 'record')}.", *tally_lines(tally)]
-        if not self.outcomes:
-            lines.append("Processed 0 records" + ("." if self.unfinished else ": nothing was new or stale."))
-        lines += [f"Note: {counted(count, 'receiver function')} {text}" for text, count in sorted(self.caveats.items())]
-        return [*lines, *self._remedy_lines(), *self.unfinished]
+        return lines
 
-    def _skipped_lines(self) -> list[str]:
+    def remarks(self) -> list[str]:
+        """The other lines: what was skipped, assumed or left to do."""
+        return [*self._findings(), *self._advice()]
+
+    def _findings(self) -> list[str]:
         by_reason = defaultdict(list)
         for file, reason in sorted(self.skipped.items()):
             by_reason[reason].append(file)
         lines = []
         for reason, files in by_reason.items():
-            lines += [
-                f"Skipped {counted(len(files), 'file')}: {reason.rstrip('.')}.",
-                *(f"  {f}" for f in files[:_EXAMPLES]),
-            ]
-            lines += [f"  and {len(files) - _EXAMPLES:,} more"] * (len(files) > _EXAMPLES)
-        return lines
+            lines.append(f"Skipped {counted(len(files), 'file')}: {reason.rstrip('.')}.")
+            lines += [f"  {file}" for file in files[:_EXAMPLES]]
+            if len(files) > _EXAMPLES:
+                lines.append(f"  and {len(files) - _EXAMPLES:,} more")
+        return [*lines, *self.damage, *self.notes]
 
-    def _remedy_lines(self) -> list[str]:
-        lines = []
+    def _advice(self) -> list[str]:
+        lines = [f"Note: {counted(count, 'receiver function')} {text}" for text, count in sorted(self.caveats.items())]
         for reason, remedy in REMEDIES.items():
             stations = sorted((station, count) for (why, station), count in self.mendable.items() if why == reason)
-            lines += [
-                f"{station}: {counted(n, 'record')} not used: {MEANINGS[reason]}."
-                for station, n in stations[:_EXAMPLES]
-            ]
-            lines += [f"The same holds for {counted(len(stations) - _EXAMPLES, 'more station')}."] * (
-                len(stations) > _EXAMPLES
-            )
-            lines += [remedy] * bool(stations)
-        return lines
+            for station, count in stations[:_EXAMPLES]:
+                lines.append(f"{station}: {counted(count, 'record')} not used: {MEANINGS[reason]}.")
+            if len(stations) > _EXAMPLES:
+                lines.append(f"The same holds for {counted(len(stations) - _EXAMPLES, 'more station')}.")
+            if stations:
+                lines.append(remedy)
+        return [*lines, *self.unfinished]
 
 
 def tally_lines(tally: Counter[str]) -> list[str]:

@@ -251,8 +251,6 @@ def _patterns(station: Patterns) -> list[str]:
 
 def _told(account: "Account") -> dict[str, Any]:
     """A job's counts. What it skipped, assumed or left to do is logged, since a caller may never look at those."""
-    from pyglim.workflows.import_notes import remarks
-
-    if lines := remarks(account):
+    if lines := account.remarks():
         log.warning("%s", "\n".join(lines))
     return account.as_dict()

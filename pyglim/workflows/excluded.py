@@ -8,7 +8,7 @@ from pyglim.formats.exclusions import Exclusion, read_lines
 from pyglim.rf.reasons import ACCEPTED
 from pyglim.store.folder import Folder
 from pyglim.store.index import Index
-from pyglim.text import counted
+from pyglim.text import counted, some_of
 
 log = logging.getLogger(__name__)
 _RFS = "SELECT event, time FROM outcomes LEFT JOIN events USING (event) WHERE station = ? AND recipe = ? AND reason = ?"
@@ -41,7 +41,7 @@ def report_excluded(folder: Folder, index: Index, recipe: str, stations: Collect
         if not any(index.value(_ANY_RECORD, name, exclusion.start, exclusion.end) for name in exclusion.stations)
     ]
     if idle:
-        shown = ", ".join(idle[:20]) + " and more" * (len(idle) > 20)
+        shown = some_of(idle, 20)
         log.warning(
             "%s: no record matches line %s. Check the station and the origin time.", folder.exclusions_file, shown
         )

@@ -2,11 +2,11 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 from pyglim.sources.given import Given
 from pyglim.sources.identify import NO_NETWORK, StationFinder
-from pyglim.workflows.account import Account
+from pyglim.text import some_of
 from pyglim.workflows.tasks import Writer
 from pyglim.workflows.waiting import OPEN_ENDED
 
@@ -29,18 +29,12 @@ class Use:
         self.mistimed += other.mistimed
 
 
-def remarks(account: Account) -> list[str]:
-    """An account's lines without its counts: what was skipped, assumed or left to do."""
-    uncounted = replace(account, stored=Counter(), already_stored=0, misses=Counter(), outcomes=Counter())
-    return [line for line in uncounted.lines() if not line.startswith("Processed 0")]
-
-
 def station_notes(use: Use, sources: dict[str, list[str]]) -> Iterator[str]:
     """The stations that were renamed, that have no position, or whose onsets seem wrong."""
     if renamed := sorted(name for name, named in sources.items() if set(named) - {name}):
-        yield f"Note: traces with no network code are taken to be of {_some(renamed)}."
+        yield f"Note: traces with no network code are taken to be of {some_of(renamed)}."
     if use.unplaced:
-        yield f"No position is known for {_some(sorted(use.unplaced))}."
+        yield f"No position is known for {some_of(sorted(use.unplaced))}."
     yield from timing_notes(use.mistimed)
 
 
@@ -48,7 +42,7 @@ def timing_notes(stations: list[str]) -> Iterator[str]:
     """A wrong position or time may still let a few records through, with wrong rays."""
     if stations:
         yield (
-            f"Note: the records of {_some(sorted(stations))} seldom show an arrival at the predicted onset. Check that "
+            f"Note: the records of {some_of(sorted(stations))} seldom show an arrival at the predicted onset. Check that "
             "latitude and longitude are not swapped, that west is negative and that times are UTC. "
             "`pyglim plot record` shows a record."
         )
@@ -58,14 +52,14 @@ def unmatched_notes(given: Given, sources: dict[str, list[str]], use: Use) -> It
     """Where positions are lacking, the metadata that found no station may show a misspelt code."""
     codes = {name.partition(".")[2] for name in sources.keys() - set(use.unplaced)}
     if use.unplaced and (unmatched := sorted(name for name in given.epochs if name.partition(".")[2] not in codes)):
-        yield f"The metadata name {_some([name.removeprefix(NO_NETWORK) for name in unmatched])}, which no trace does."
+        yield f"The metadata name {some_of([name.removeprefix(NO_NETWORK) for name in unmatched])}, which no trace does."
 
 
 def moved_notes(stations: StationFinder) -> Iterator[str]:
     """Metadata that contradict an earlier position either mend a mistake or make one."""
     if moved := stations.moved():
         yield (
-            f"Note: the metadata move {_some([f'{name} by {km:,.0f} km' for name, km in moved.items()])} from "
+            f"Note: the metadata move {some_of([f'{name} by {km:,.0f} km' for name, km in moved.items()])} from "
             "where the headers or the database had it. The metadata are used. "
             "Event cuts that were imported earlier must be imported again."
         )
@@ -78,7 +72,3 @@ def phase_notes(writer: Writer) -> Iterator[str]:
             f"Note: no recipe uses the {phase} records yet. Add [recipes.{phase}] to {writer.folder.settings_file}, "
             "then run `pyglim db update --offline`."
         )
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:10]) + f" and {len(names) - 10:,} more" * (len(names) > 10)

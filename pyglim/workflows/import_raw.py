@@ -60,7 +60,7 @@ def import_raw(pool: Pool, folder: Folder, paths: Sequence[Path], events: Any = 
         writer.process_stale()
     account = writer.account
     if paths and not (account.stored or account.already_stored or (given.any and not shelf.counts)):
-        lines = [line for line in account.lines() if not line.startswith("Processed 0")]
+        lines = [*account.remarks(), *account.counts()]
         raise InputError("\n".join([f"Nothing could be imported from {counted(len(files), 'file')}.", *lines]))
     return account
 
@@ -147,8 +147,11 @@ def _run(writer: Writer, tasks: Iterable[_Task], count: int) -> Use:
 
 def _files_to_retry(writer: Writer, given: Given, named: set[str], *, continuous: bool) -> list[str]:
     """The waiting files that these metadata may finish. A whole archive is read again only when that is the point."""
-    reasons = ["stations", "both"] * bool(given.epochs) + ["events", "both", "disputed"] * bool(len(given.events))
-    reasons += [OPEN_ENDED] * continuous
+    reasons = [OPEN_ENDED] if continuous else []
+    if given.epochs:
+        reasons += ["stations", "both"]
+    if len(given.events):
+        reasons += ["events", "both", "disputed"]
     return sorted(set(waiting(writer.index, reasons)) - named)
 
 
@@ -168,7 +171,7 @@ def import_station(
     work.miss(assembly.misses)
     work.account.skipped = assembly.unreadable
     lacks = {entry.trace.file: OPEN_ENDED for entry in entries if entry.event is None} | assembly.unused()
-    unplaced = [task.station] * bool({"stations", "both"} & set(lacks.values()))
+    unplaced = [task.station] if {"stations", "both"} & set(lacks.values()) else []
     change, account = work.finish()
     mistimed = [task.station] if are_mistimed(assembly.arrivals) else []
     return change, account, Use(assembly.used, lacks, assembly.doubts, unplaced, mistimed)

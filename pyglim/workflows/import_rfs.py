@@ -31,7 +31,6 @@ from pyglim.store.rfs import Part, RFStation, accepted
 from pyglim.store.summary import RFSummary, StationChange
 from pyglim.text import counted
 from pyglim.workflows.account import Account
-from pyglim.workflows.import_notes import remarks
 from pyglim.workflows.import_raw import list_files
 from pyglim.workflows.tasks import StationTask, Writer
 
@@ -61,7 +60,7 @@ def list_rfs(pool: Pool, files: Sequence[str], dialect: str | None, gauss: float
 def nothing_read(files: Sequence[str], skipped: dict[str, str], lines: Sequence[str] = ()) -> InputError:
     """The error for files that gave no receiver function."""
     heading = f"No receiver function could be read from {counted(len(files), 'file')}."
-    return InputError("\n".join([heading, *remarks(Account(skipped=skipped)), *lines]))
+    return InputError("\n".join([heading, *Account(skipped=skipped).remarks(), *lines]))
 
 
 def import_rfs(
@@ -91,12 +90,12 @@ def import_rfs(
 
 def summary(account: Account) -> list[str]:
     """What the command prints at its end."""
-    already = f"; {account.already_stored:,} were already there" * bool(account.already_stored)
+    already = f"; {account.already_stored:,} were already there" if account.already_stored else ""
     stored = [
         f"Stored {counted(count, 'receiver function')} in recipe {recipe}{already}."
         for (recipe, _), count in account.outcomes.items()
     ]
-    return [*remarks(account), *stored]
+    return [*account.remarks(), *stored]
 
 
 def _import(writer: Writer, shelf: Shelf, listing: Listing, recipe: str) -> None:

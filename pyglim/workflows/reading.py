@@ -91,7 +91,8 @@ class Query:
     def nothing_selected(self) -> InputError:
         """The error for stations whose RFs all fall to the ranges or the exclusions."""
         causes = [f"the range of {name}" for name in self.selection.ranges()]
-        causes += [str(self.folder.exclusions_file)] * self.folder.exclusions_file.exists()
+        if self.folder.exclusions_file.exists():
+            causes.append(str(self.folder.exclusions_file))
         return InputError(f"No receiver function is left by {' and '.join(causes)}. Widen the selection.")
 
     def why_empty(self, index: Index, names: list[str]) -> str:

@@ -145,6 +145,6 @@ def _deconvolved(outcomes: Table, traces: dict[str, Traces], recipe: Recipe, uni
         frame = np.where(np.isnan(motion.data), np.nan, to_frame(np.nan_to_num(motion.data), outcomes.copy(), recipe))
         stages["rotated"] = Stage.of("In the frame of the deconvolution", unit, names, Traces(motion.axis, frame[0]))
     both = Traces(traces["rf"].axis, np.concatenate([traces["rf"].data, traces["transverse"].data]))
-    fit = f", fit {outcomes['fit'][0]:.0f}%" * bool(np.isfinite(outcomes["fit"][0]))
+    fit = f", fit {outcomes['fit'][0]:.0f}%" if np.isfinite(outcomes["fit"][0]) else ""
     title = f"Receiver functions: {recipe.deconvolution}, a = {recipe.gauss:g}{fit}"
     return {**stages, "rf": Stage.of(title, "Amplitude", [names[0 if recipe.shear else 1], names[2]], both)}

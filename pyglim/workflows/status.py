@@ -96,7 +96,8 @@ def status_lines(counts: dict[str, Any]) -> list[str]:
     lines.append(", ".join(held) + ".")
     misses = Counter(counts["outcomes"])
     for name, tally in counts["outcomes_by_recipe"].items():
-        excluded = f", {counts['excluded'][name]:,} of them excluded by exclusions.csv" * bool(counts["excluded"][name])
+        left_out = counts["excluded"][name]
+        excluded = f", {left_out:,} of them excluded by exclusions.csv" if left_out else ""
         lines += [f"Recipe {name}: {counted(counts['receiver_functions'][name], 'receiver function')}{excluded}."]
         lines += tally_lines(Counter(tally))
         if name in counts["kept_ladders"]:

@@ -39,7 +39,7 @@ from pyglim.sources.memory import Held
 from pyglim.sources.shelf import Shelf
 from pyglim.sources.timing import are_mistimed
 from pyglim.workflows.account import Account
-from pyglim.workflows.import_notes import moved_notes, remarks, timing_notes
+from pyglim.workflows.import_notes import moved_notes, timing_notes
 from pyglim.workflows.import_rfs import list_rfs, nothing_read
 
 if TYPE_CHECKING:
@@ -88,9 +88,11 @@ def compute_rfs(stream: Any, stations: Any = None, events: Any = None, **recipe_
         )
         for outcomes, traces in _processed(name, assembly, recipe, crowded):
             good = outcomes["reason"] == ACCEPTED
-            kept += [RFs(name, recipe.phase, outcomes[good], traces)] * bool(good.any())
+            if good.any():
+                kept.append(RFs(name, recipe.phase, outcomes[good], traces))
             rejected.append(RFs(name, recipe.phase, outcomes[~good], {}))
-        mistimed += [name] * are_mistimed(assembly.arrivals)
+        if are_mistimed(assembly.arrivals):
+            mistimed.append(name)
     skipped = (f"{trace}: {cause}." for trace, cause in (listing.skipped | given.skipped).items())
     for line in [*skipped, *notes(listing.doubts, doubts), *moved_notes(station_finder), *timing_notes(mistimed)]:
         log.warning("%s", line.removeprefix("Note: "))
@@ -142,7 +144,7 @@ def read_rfs(paths: PathNames, dialect: str | None = None, *, gauss: float | Non
     forget_files()
     if not stations:
         raise nothing_read(files, listing.skipped)
-    if lines := remarks(Account(skipped=listing.skipped, notes=ready_made.notes(listing.doubts))):
+    if lines := Account(skipped=listing.skipped, notes=ready_made.notes(listing.doubts)).remarks():
         log.warning("%s", "\n".join(lines))
     return to_dataset(stations)
 

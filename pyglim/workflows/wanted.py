@@ -20,7 +20,7 @@ from pyglim.sources.fdsn.listing import Listed, fetch_listing
 from pyglim.sources.matching import Matches, match_events
 from pyglim.store.folder import Folder
 from pyglim.store.index import Index
-from pyglim.text import counted
+from pyglim.text import counted, some_of
 from pyglim.workflows.account import Account
 
 _EXAMPLES = 3
@@ -103,7 +103,7 @@ class Wanted:
         if lacking := sorted(
             n for n, lists in self.listings.items() if not any(map(has_three_components, lists.values()))
         ):
-            names = ", ".join(lacking[:_EXAMPLES]) + ", …" * (len(lacking) > _EXAMPLES)
+            names = some_of(lacking, _EXAMPLES)
             self.account.notes.append(f"Note: {counted(len(lacking), 'station')} never had three components: {names}")
 
     def by_centre(self) -> dict[str, list[str]]:

@@ -95,7 +95,7 @@ class Service:
 
     def _attempt(self, request: Mapping[str, Any] | str, read: Callable[[Reply], Result]) -> Result | None:
         content = request.encode() if isinstance(request, str) else None
-        url = httpx.URL(f"{self.url}/query{'auth' * bool(self.login)}")
+        url = httpx.URL(f"{self.url}/queryauth" if self.login else f"{self.url}/query")
         url = url if isinstance(request, str) else url.copy_merge_params(request)
         reply = self._hosts.send(url, content, self.limits, self._auth())
         if self.login and reply.response.status_code == 401:
@@ -119,7 +119,7 @@ class Service:
                 raise RequestError(Failure.WRONG_ADDRESS, f"HTTP {status} to every request: this machine is blocked")
             # A server may repeat the request in its complaint, credentials and all.
             words = "" if self.login else _printable(reply.body[:2000].decode(errors="replace"))
-            raise RequestError(failure, f"HTTP {status}{f' ({words})' * bool(words)}")
+            raise RequestError(failure, f"HTTP {status} ({words})" if words else f"HTTP {status}")
 
     def _is_shut_out(self, denial: Reply) -> bool:
         """Whether a denial is a ban or a firewall's, and says nothing of the data.

@@ -107,7 +107,8 @@ class Holdings:
                     stations.append(copy(station))
                     stations[-1].channels = [c for c in station if any(_is_selected(c, s) for s in ours)]
             network.stations = [station for station in stations if station.channels]
-            networks += [network] * bool(network.stations)
+            if network.stations:
+                networks.append(network)
         return networks
 
 

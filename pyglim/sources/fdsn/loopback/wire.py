@@ -125,7 +125,9 @@ class _Handler(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         if framing == "chunked":
-            body = b"%x\r\n%b\r\n" % (len(body), body) * bool(body) + b"0\r\n\r\n" * (answer.cut is None)
+            body = b"%x\r\n%b\r\n" % (len(body), body) if body else b""
+            if answer.cut is None:
+                body += b"0\r\n\r\n"
         self.wfile.write(body)
 
     def log_message(self, *_: Any) -> None:
