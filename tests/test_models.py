@@ -206,6 +206,18 @@ def test_a_3d_model_removes_a_false_step(slow_east, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"block.nc", "1d.nc", "3d.nc"}
 
 
+def test_depth_conversion_and_piercing_points_say_when_they_leave_a_model(slow_east, tmp_path, caplog):
+    path, rfs = tmp_path / "block.nc", slow_east.receiver_functions()
+    cube(lambda z, lat, lon: 0 * z - 1, [-5, 5], depth=(0, 50)).to_netcdf(path, engine="scipy")
+    pyglim.to_depth(rfs, model=path, max_depth=45)
+    pyglim.piercing_points(rfs, 40, model=path)
+    assert "lie outside" not in caplog.text
+    pyglim.to_depth(rfs, model=path, max_depth=100)
+    pyglim.piercing_points(rfs, 100, model=path)
+    assert "50.0% of the migrated samples lie outside block.nc, and used iasp91" in caplog.text
+    assert "100.0% of the piercing points lie outside block.nc" in caplog.text
+
+
 def test_both_real_models_load_and_run(data, tmp_path):
     gypsum, pacific = data / "models/GyPSuM", data / "models/PNW10-S_kmps.nc"
     row = np.flatnonzero((np.loadtxt(gypsum / "Grid.txt") == (45, -122)).all(axis=1))[0]

@@ -42,8 +42,8 @@ def timing_notes(stations: list[str]) -> Iterator[str]:
     """A wrong position or time may still let a few records through, with wrong rays."""
     if stations:
         yield (
-            f"Note: the records of {some_of(sorted(stations))} seldom show an arrival at the predicted onset. Check that "
-            "latitude and longitude are not swapped, that west is negative and that times are UTC. "
+            f"Note: the records of {some_of(sorted(stations))} seldom show an arrival at the predicted onset. "
+            "Check that latitude and longitude are not swapped, that west is negative and that times are UTC. "
             "`pyglim plot record` shows a record."
         )
 
@@ -52,7 +52,8 @@ def unmatched_notes(given: Given, sources: dict[str, list[str]], use: Use) -> It
     """Where positions are lacking, the metadata that found no station may show a misspelt code."""
     codes = {name.partition(".")[2] for name in sources.keys() - set(use.unplaced)}
     if use.unplaced and (unmatched := sorted(name for name in given.epochs if name.partition(".")[2] not in codes)):
-        yield f"The metadata name {some_of([name.removeprefix(NO_NETWORK) for name in unmatched])}, which no trace does."
+        names = some_of([name.removeprefix(NO_NETWORK) for name in unmatched])
+        yield f"The metadata name {names}, which no trace does."
 
 
 def moved_notes(stations: StationFinder) -> Iterator[str]:
