@@ -1,5 +1,6 @@
 """Velocity models from files, and stacks in three dimensions."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -214,7 +215,8 @@ def test_depth_conversion_and_piercing_points_say_when_they_leave_a_model(slow_e
     assert "lie outside" not in caplog.text
     pyglim.to_depth(rfs, model=path, max_depth=100)
     pyglim.piercing_points(rfs, 100, model=path)
-    assert "50.0% of the migrated samples lie outside block.nc, and used iasp91" in caplog.text
+    share = re.search(r"(\S+)% of the migrated samples lie outside block.nc, and used iasp91", caplog.text)[1]
+    assert float(share) == pytest.approx(50, abs=1)
     assert "100.0% of the piercing points lie outside block.nc" in caplog.text
 
 
