@@ -116,14 +116,14 @@ class _Station:
         stored = RFStation.open(*place).outcomes
         raw = RawStation.open(self.name, self.folder.segments(self.name), self.known.get(RAW, []))
         for outcome in rejections:
-            events = random.permutation(stored["event"][stored["reason"] == outcome.encode()])[: quotas[outcome]]
+            events = random.permutation(stored["event"][stored["reason"] == outcome])[: quotas[outcome]]
             for rfs in self._processed(raw, events, recipe, corrections):
                 yield outcome, rfs
 
     def _processed(self, raw: RawStation, events: Table, recipe: Recipe, corrections: Table) -> Iterator[RFs]:
-        rows = np.flatnonzero((raw.records["phase"] == recipe.phase.encode()) & np.isin(raw.records["event"], events))
+        rows = np.flatnonzero((raw.records["phase"] == recipe.phase) & np.isin(raw.records["event"], events))
         plan = plan_station(self.folder, raw, raw.records[rows], corrections, recipe)
-        sound = np.flatnonzero(plan.outcomes["reason"] == b"")
+        sound = np.flatnonzero(plan.outcomes["reason"] == "")
         for part in batches(len(sound), BATCH):
             records, their_plan = raw.read(rows[sound[part]]), plan.take(sound[part])
             responses = raw.channels.responses
