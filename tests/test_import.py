@@ -197,8 +197,8 @@ def test_sac_as_people_have_it(db, folder, stream, expected, caplog, options, wa
     assert_same(db, expected, exactly=False)
     np.testing.assert_allclose(db.receiver_functions().slowness, expected.slowness, rtol=1e-5)
     warnings = "\n".join(record.message for record in caplog.records if record.levelname == "WARNING")
-    doubts = " ".join(line for line in warnings.splitlines() if "receiver functions" not in line)
-    assert warning in doubts if warning else not doubts
+    assumptions = " ".join(line for line in warnings.splitlines() if "receiver functions" not in line)
+    assert warning in assumptions if warning else not assumptions
     assert "2 receiver functions had no response removed" in warnings
 
 
@@ -356,6 +356,6 @@ def test_real_sets_import(data, db, pattern, count):
     ("name", "lack"),
     [("hrv/rtz", "--events FILE --stations FILE"), ("synthetics/raysum", "no station"), ("hrv/rf", "rf import")],
 )
-def test_other_real_sets_say_what_they_lack(data, db, name, lack):
-    with pytest.raises(pyglim.InputError, match=lack):
+def test_other_real_sets_say_what_they_lack(data, db, name, need):
+    with pytest.raises(pyglim.InputError, match=need):
         db.import_files(data / name, jobs=1)

@@ -294,10 +294,10 @@ pyglim.Database(sys.argv[2]).update(offline=True, jobs=1)
 
 def test_a_moved_read_only_database_reads_stacks_and_verifies(db):
     with tempfile.TemporaryDirectory() as name:
-        shelf = Path(name)
-        shelf.chmod(0o777)
-        moved = shutil.copytree(db.path, shelf / "a name with % ? and #")
+        trace_index = Path(name)
+        trace_index.chmod(0o777)
+        moved = shutil.copytree(db.path, trace_index / "a name with % ? and #")
         for path in (moved, *moved.rglob("*")):
             path.chmod(0o555)
-        errors = launch("-c", AS_NOBODY, db.path, moved, shelf, status=1).stderr
+        errors = launch("-c", AS_NOBODY, db.path, moved, trace_index, status=1).stderr
     assert errors.endswith("Work on a writable copy.\n"), errors

@@ -36,7 +36,7 @@ _BY_MARK = {dialect.mark.lower(): dialect for dialect in DIALECTS.values() if di
 _GROUND_MOTION = (6, 7, 8)  # `idep` for displacement, velocity and acceleration
 _WORDS = {"vertical": "Z", "north": "N", "east": "E", "radial": "R", "transverse": "T", "tangential": "T"}
 
-DOUBTS = {
+ASSUMPTIONS = {
     "origin": "had no `o`, so the reference time is taken as the origin. A catalogue in --events overrides it.",
     "start": "had `o` at their first sample, so they are taken to start at the origin. --events overrides it.",
     "position": "had a `stla` or an `evla` beyond 90°, which is ignored. Are latitude and longitude swapped?",
@@ -58,7 +58,7 @@ class Header(NamedTuple):
     azimuth: float = math.nan
     dip: float = math.nan
     corrected: bool = False
-    doubts: tuple[str, ...] = ()  # keys of DOUBTS
+    assumptions: tuple[str, ...] = ()  # keys of ASSUMPTIONS
 
 
 def number(header: Attributes, name: str) -> float:
@@ -150,7 +150,7 @@ def raw_header(attributes: Attributes) -> Header:
         values["magnitude"],
     )
     whole = math.isfinite(sum(event[:4])) and abs(event[3]) <= DEEPEST_KM
-    doubts = {
+    assumptions = {
         "origin": whole and assumed,
         "start": whole and number(sac, "o") == number(sac, "b"),
         "position": any(abs(number(sac, name)) > 90 for name in ("stla", "evla")),
@@ -166,7 +166,7 @@ def raw_header(attributes: Attributes) -> Header:
         number(sac, "cmpaz"),
         number(sac, "cmpinc") - 90,
         sac.get("idep") in _GROUND_MOTION,
-        tuple(name for name, holds in doubts.items() if holds),
+        tuple(name for name, holds in assumptions.items() if holds),
     )
 
 

@@ -41,7 +41,7 @@ _LEVEL_WITHIN = 3.0  # PyGLImER's iterative RFs of IU.HRV reach 2.2, and its oth
 _FLATTEST_P = 9.5  # s/deg: a direct P has more only within 25°, and S always has
 _NOT_IN_TIME = ("profile", "depth", "stastack")
 
-DOUBTS = {
+ASSUMPTIONS = {
     "iterative": "look like those of PyGLImER's iterative method, and are scaled from unit area with its Gaussian: "
     "2.5 for P, 1.5 for S.",
     "spectral": "look like those of PyGLImER's spectral methods, which are unit peak, so they are not scaled. If they "
@@ -59,7 +59,7 @@ DOUBTS = {
 }
 
 
-class Ready(NamedTuple):
+class RFHeader(NamedTuple):
     """The header of a ready-made trace, in our units."""
 
     dialect: str
@@ -67,10 +67,10 @@ class Ready(NamedTuple):
     component: str  # rf, transverse or source
     first: float  # the lag of its first sample, as stored
     columns: dict[str, float]  # of OUTCOME
-    doubts: list[str]  # keys of DOUBTS
+    assumptions: list[str]  # keys of ASSUMPTIONS
 
 
-def ready_header(trace: Stored, attributes: Attributes, named: Dialect | None, gauss: float | None) -> Ready:
+def rf_header(trace: Stored, attributes: Attributes, named: Dialect | None, gauss: float | None) -> RFHeader:
     """Understand a trace, or say why it cannot be used. `gauss` stands in where the file states none."""
     dialect, sac = _dialect_of(attributes, named), attributes.get("sac", {})
     if dialect.name == "seispy" and seispy.struck_off(trace.file):
@@ -80,7 +80,7 @@ def ready_header(trace: Stored, attributes: Attributes, named: Dialect | None, g
     columns = _columns(trace, attributes, dialect, first)
     own = _stated_gauss(attributes, dialect)
     columns["gauss"] = own if GAUSS[0] <= own <= GAUSS[1] else gauss or math.nan
-    doubts = {
+    assumptions = {
         "moveout": dialect.name in ("rf", "pyglimer") and bool(word(attributes, "moveout") or word(sac, "kuser2")),
         "marked": named not in (None, dialect),
         "no_phase": not phase and (dialect.name in ("rf", "pyglimer", "seispy") or columns["slowness"] > _FLATTEST_P),
@@ -93,11 +93,13 @@ def ready_header(trace: Stored, attributes: Attributes, named: Dialect | None, g
             f"it has no Gaussian in `{dialect.gauss}`, which its amplitude depends on. Give it with --gauss"
         )
     component = _component(trace, attributes, phase, columns["back_azimuth"])
-    return Ready(dialect.name, phase, component, first, columns, [name for name, holds in doubts.items() if holds])
+    return RFHeader(
+        dialect.name, phase, component, first, columns, [name for name, holds in assumptions.items() if holds]
+    )
 
 
-def gauss_of(ready: Ready, data: Floats, rate: float) -> tuple[float, list[str]]:
-    """An RF's Gaussian, which in two dialects only its samples can settle, and the keys of DOUBTS about it."""
+def gauss_of(ready: RFHeader, data: Floats, rate: float) -> tuple[float, list[str]]:
+    """An RF's Gaussian, which in two dialects only its samples can settle, and the keys of ASSUMPTIONS about it."""
     gauss = ready.columns["gauss"]
     if ready.dialect == "zhu" and _is_per_sample(gauss, data, rate):
         return gauss * rate, ["per_sample"]
@@ -116,7 +118,7 @@ def checked(data: Floats) -> Floats:
     return data
 
 
-def converted(ready: Ready, data: Floats, rate: float, gauss: float) -> Traces:
+def converted(ready: RFHeader, data: Floats, rate: float, gauss: float) -> Traces:
     """The samples as one row in our conventions."""
     dialect = DIALECTS[ready.dialect]
     data, first = (data / dialect.factor(gauss, shear=is_shear(ready.phase))).astype(np.float32), ready.first

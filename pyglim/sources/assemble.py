@@ -12,7 +12,7 @@ from pyglim.arrays import Table, blank, copy_columns
 from pyglim.config.recipe import Recipe
 from pyglim.config.settings import Settings
 from pyglim.errors import InputError
-from pyglim.formats.headers import DOUBTS, Header, channel_of
+from pyglim.formats.headers import ASSUMPTIONS, Header, channel_of
 from pyglim.formats.waveforms import Stored
 from pyglim.rf.channels import Channels
 from pyglim.rf.cut import Piece, UnusableError, component_sets, cut_record
@@ -27,7 +27,7 @@ _BANDS = "BHSEDCMGL"  # in order of preference
 _ROTATED_WITHIN = 20  # degrees from the great circle
 
 # Why a file gave no record, by what would mend that.
-LACKS = {
+MISSING_METADATA = {
     "stations": "its station's position is unknown. Give it with `pyglim db import --stations FILE`",
     "events": "it names no event. Give a catalogue with `pyglim db import --events FILE`",
     "both": "it names no event, and its station's position is unknown. "
@@ -37,7 +37,7 @@ LACKS = {
     "onset": "it holds no onset of a known event. Check the station's position, --events, the recipes' phases and, "
     "in SAC, `o`",
 }
-_DOUBTS = {
+_ASSUMPTIONS = {
     "dip": "had a `cmpinc` that contradicts the channels' letters, and was ignored.",
     "azimuth": "had a `cmpaz` that cannot be right for its channels, and was ignored.",
     "counts": "had samples too small to be counts, so the response is taken as removed already.",
@@ -79,7 +79,7 @@ class Assembly:
     misses: list[tuple[str, int, str]] = field(default_factory=list)  # phase, event and reason
     used: set[str] = field(default_factory=set)
     unreadable: dict[str, str] = field(default_factory=dict)
-    doubts: Counter[str] = field(default_factory=Counter)  # records by key of _DOUBTS
+    assumptions: Counter[str] = field(default_factory=Counter)  # records by key of _ASSUMPTIONS
     arrivals: list[Arrival] = field(default_factory=list)  # of the P records that can show one
     _held: set[int] = field(default_factory=set)  # the events whose onsets were found
 
@@ -126,19 +126,19 @@ class Assembly:
             self._held.add(window.event)
 
     def unused(self) -> dict[str, str]:
-        """Once the records are cut: for each file that held no onset, a key of LACKS."""
+        """Once the records are cut: for each file that held no onset, a key of MISSING_METADATA."""
         placed = len(self.channels.table) or any(math.isfinite(entry.header.site[0]) for entry in self.entries)
-        lacks = {}
+        missing = {}
         for entry in self.entries:
             if entry.event == DISPUTED:
-                lacks[entry.trace.file] = "disputed"
+                missing[entry.trace.file] = "disputed"
             elif entry.trace.file not in self.used:
                 dated = entry.event is not None or len(self.events)
                 if placed:
-                    lacks[entry.trace.file] = "onset" if dated else "events"
+                    missing[entry.trace.file] = "onset" if dated else "events"
                 else:
-                    lacks[entry.trace.file] = "stations" if dated else "both"
-        return lacks
+                    missing[entry.trace.file] = "stations" if dated else "both"
+        return missing
 
     def pairs(self) -> Table:
         """An OUTCOME row for each event, with the station's position at its time."""
@@ -208,7 +208,7 @@ class Assembly:
             row[column] = next(filter(math.isfinite, values), math.nan)
         letters = "".join(code[-1:] for code in row["channels"])
         azimuths, dips = [header.azimuth for header in headers], [header.dip for header in headers]
-        doubts = {
+        assumptions = {
             # Converters often put SEED's dip into `cmpinc`.
             "dip": letters[0] == "Z" and (abs(abs(dips[0]) - 90) > 45 or abs(dips[1]) > 45 or abs(dips[2]) > 45),
             # ObsPy's rotation leaves the sensor's azimuths in the headers of R and T.
@@ -216,10 +216,13 @@ class Assembly:
             or (letters == "ZRT" and (azimuths[1:] == [0, 90] or _off_line(azimuths[1] - back_azimuth))),
             "counts": 0 < np.abs(record.data).max() < 1,
         }
-        row["azimuth"], row["dip"] = math.nan if doubts["azimuth"] else azimuths, math.nan if doubts["dip"] else dips
-        row["corrected"] = doubts["counts"] or all(header.corrected for header in headers)
-        doubts["counts"] &= bool(np.isfinite(self.channels.table["sensitivity"]).any())
-        self.doubts.update(name for name, holds in doubts.items() if holds)
+        row["azimuth"], row["dip"] = (
+            math.nan if assumptions["azimuth"] else azimuths,
+            math.nan if assumptions["dip"] else dips,
+        )
+        row["corrected"] = assumptions["counts"] or all(header.corrected for header in headers)
+        assumptions["counts"] &= bool(np.isfinite(self.channels.table["sensitivity"]).any())
+        self.assumptions.update(name for name, holds in assumptions.items() if holds)
 
 
 def windows_of(pairs: Table, recipe: Recipe, *, in_range: bool) -> list[Window]:
@@ -236,10 +239,10 @@ def windows_of(pairs: Table, recipe: Recipe, *, in_range: bool) -> list[Window]:
 
 def notes(of_traces: Counter[str], of_records: Counter[str]) -> list[str]:
     """What the user should know of the assumptions that were made about headers."""
-    shown = [name for name in DOUBTS if of_traces[name] and (name != "kilometres" or of_traces["metres"])]
+    shown = [name for name in ASSUMPTIONS if of_traces[name] and (name != "kilometres" or of_traces["metres"])]
     return [
-        *(f"Note: {counted(of_traces[name], 'trace')} {DOUBTS[name]}" for name in shown),
-        *(f"Note: {counted(count, 'record')} {_DOUBTS[name]}" for name, count in sorted(of_records.items())),
+        *(f"Note: {counted(of_traces[name], 'trace')} {ASSUMPTIONS[name]}" for name in shown),
+        *(f"Note: {counted(count, 'record')} {_ASSUMPTIONS[name]}" for name, count in sorted(of_records.items())),
     ]
 
 

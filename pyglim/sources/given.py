@@ -24,7 +24,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
-class Given:
+class GivenMetadata:
     """Events and stations. What is named on purpose wins over what lies among the waveforms."""
 
     epochs: Epochs = field(default_factory=lambda: defaultdict(list))
@@ -34,7 +34,7 @@ class Given:
     _catalogues: list[Table] = field(default_factory=lambda: [blank(EVENT, 0)])
 
     @classmethod
-    def of(cls, events: Any, stations: Any) -> "Given":
+    def of(cls, events: Any, stations: Any) -> "GivenMetadata":
         """From files or folders, or from an ObsPy Catalog and Inventory. Either may be None."""
         from obspy.core.event import Catalog, Event
         from obspy.core.inventory import Inventory

@@ -36,14 +36,14 @@ class Listing:
     metadata: dict[str, str] = field(default_factory=dict)  # files that hold "events", "stations" or "both"
     origins: dict[str, tuple[Origin, bool]] = field(default_factory=dict)  # by `repr`; is the time only assumed?
     sites: dict[str, tuple[float, float]] = field(default_factory=dict)
-    doubts: Counter[str] = field(default_factory=Counter)  # traces by what was assumed
+    assumptions: Counter[str] = field(default_factory=Counter)  # traces by what was assumed
     phases: Counter[str] = field(default_factory=Counter)  # of ready-made traces
     _in_metres: Counter[str] = field(default_factory=Counter)  # by station: traces whose depth can only be metres
     _undecided: Counter[tuple[str, str]] = field(default_factory=Counter)  # by station and origin: all others
 
     def add(self, other: "Listing") -> None:
         """Take in all of another listing but its rows."""
-        for name in ("skipped", "metadata", "sites", "doubts", "phases", "_in_metres", "_undecided"):
+        for name in ("skipped", "metadata", "sites", "assumptions", "phases", "_in_metres", "_undecided"):
             getattr(self, name).update(getattr(other, name))
         for key, (origin, assumed) in other.origins.items():
             self.note_origin(key, origin, assumed)
@@ -63,11 +63,11 @@ class Listing:
         if trace.format == "HDF5":
             self.metadata[trace.file] = "both"
         if header:
-            self.doubts.update(header.doubts)
+            self.assumptions.update(header.assumptions)
             if header.event:
-                self.note_origin(repr(header.event), header.event, not ASSUMED_TIME.isdisjoint(header.doubts))
-                self._in_metres[trace.station] += "metres" in header.doubts
-                if "kilometres" in header.doubts and "sac" in attributes:
+                self.note_origin(repr(header.event), header.event, not ASSUMED_TIME.isdisjoint(header.assumptions))
+                self._in_metres[trace.station] += "metres" in header.assumptions
+                if "kilometres" in header.assumptions and "sac" in attributes:
                     self._undecided[trace.station, repr(header.event)] += 1
             if math.isfinite(header.site[0]):
                 self.sites[trace.station] = header.site[:2]
@@ -85,8 +85,8 @@ class Listing:
         for key in settled:
             (time, latitude, longitude, depth, magnitude), assumed = self.origins[key]
             self.origins[key] = (time, latitude, longitude, depth / 1000, magnitude), assumed
-        self.doubts["shallow"] = sum(count for (_, key), count in self._undecided.items() if key in settled)
-        self.doubts["kilometres"] -= self.doubts["shallow"]
+        self.assumptions["shallow"] = sum(count for (_, key), count in self._undecided.items() if key in settled)
+        self.assumptions["kilometres"] -= self.assumptions["shallow"]
 
     def add_files(self, files: Sequence[str], add: Callable[[Stored, Attributes], None]) -> Self:
         """Hand every trace of the files to `add`, and note why any file or trace is of no use."""

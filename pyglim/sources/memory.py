@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 _GIVE_UP_AFTER = 10  # failures in a row
 
 
-class Held:
+class StreamTraces:
     """ObsPy traces, listed and read as those of files are. They are never changed."""
 
     def __init__(self, stream: Any) -> None:
@@ -88,7 +88,7 @@ class Requests:
         """From the first set of channels that gives one; None if the station was not running."""
         failure = None
         for location, channel in self._choices(window.onset):
-            traces = Held(self._call(location, channel, window.onset))
+            traces = StreamTraces(self._call(location, channel, window.onset))
             rows = [row for name, some in traces.listing().rows.items() if self._is_mine(name) for row in some]
             near = [(trace.channel, Entry(trace, header or Header())) for trace, header in rows]
             try:

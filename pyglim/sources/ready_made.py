@@ -14,7 +14,7 @@ from pyglim.errors import InputError
 from pyglim.formats import seispy
 from pyglim.formats.dialects import Dialect
 from pyglim.formats.headers import Attributes
-from pyglim.formats.rf_reading import DOUBTS, SOURCE, Ready, checked, converted, digest, gauss_of, ready_header
+from pyglim.formats.rf_reading import ASSUMPTIONS, SOURCE, RFHeader, checked, converted, digest, gauss_of, rf_header
 from pyglim.formats.waveforms import Reader, Stored
 from pyglim.rf.reasons import ACCEPTED
 from pyglim.rf.records import EVENT, OUTCOME, RFs
@@ -27,7 +27,7 @@ _BATCH = 256
 _FORMAT_1_BYTES = 233  # of a stored OUTCOME row
 _ORIGIN = (EVENT.names or ())[1:]
 _NOTES = {
-    **DOUBTS,
+    **ASSUMPTIONS,
     "repeated": "are of an event that the station has another one of. All are kept, so that event counts more than "
     "once; RFs of another Gaussian or method belong in another --recipe.",
 }
@@ -37,7 +37,7 @@ class Item(NamedTuple):
     """A ready-made trace, without its samples."""
 
     trace: Stored
-    header: Ready
+    header: RFHeader
 
 
 def scan_rfs(files: Sequence[str], dialect: Dialect | None, gauss: float | None) -> Listing:
@@ -45,9 +45,9 @@ def scan_rfs(files: Sequence[str], dialect: Dialect | None, gauss: float | None)
     listing = Listing()
 
     def add(trace: Stored, attributes: Attributes) -> None:
-        header = ready_header(trace, attributes, dialect, gauss)
+        header = rf_header(trace, attributes, dialect, gauss)
         if header.component == SOURCE:
-            listing.doubts[SOURCE] += 1
+            listing.assumptions[SOURCE] += 1
             return
         listing.rows[trace.station].append((trace, header))
         listing.phases[header.phase] += 1
@@ -62,7 +62,7 @@ def scan_rfs(files: Sequence[str], dialect: Dialect | None, gauss: float | None)
 
 def items_of(rows: Iterable[Any]) -> list[Item]:
     """The traces of a listing, again from its rows."""
-    items = (Item(Stored(*trace), Ready(*header)) for trace, header in rows)
+    items = (Item(Stored(*trace), RFHeader(*header)) for trace, header in rows)
     return sorted(items, key=lambda item: (item.trace.file, item.trace.place))
 
 
@@ -78,11 +78,11 @@ def keys_of(items: Iterable[Item], keys: dict[str, int]) -> dict[str, int]:
     return {repr(origin): keys[repr(origin)] for item in items if (origin := _origin(item.header))}
 
 
-def notes(doubts: Counter[str]) -> list[str]:
+def notes(assumptions: Counter[str]) -> list[str]:
     """What the user should know of the assumptions that were made."""
-    lines = [f"Note: {doubts[name]:,} of the RFs {text}" for name, text in _NOTES.items() if doubts[name]]
-    source = f"Note: left out {counted(doubts[SOURCE], 'trace')} of the source component, deconvolved from itself."
-    return [*lines, source] if doubts[SOURCE] else lines
+    lines = [f"Note: {assumptions[name]:,} of the RFs {text}" for name, text in _NOTES.items() if assumptions[name]]
+    source = f"Note: left out {counted(assumptions[SOURCE], 'trace')} of the source component, deconvolved from itself."
+    return [*lines, source] if assumptions[SOURCE] else lines
 
 
 def _identity(row: Table) -> bytes:
@@ -91,7 +91,7 @@ def _identity(row: Table) -> bytes:
     return content[:_FORMAT_1_BYTES] if row["weight"][0] == 1 else content
 
 
-def _origin(header: Ready) -> tuple[float, float, float, float, float] | None:
+def _origin(header: RFHeader) -> tuple[float, float, float, float, float] | None:
     time, latitude, longitude, depth, magnitude = (header.columns[name] for name in _ORIGIN)
     return (time, latitude, longitude, depth, magnitude) if math.isfinite(time + latitude + depth) else None
 
@@ -104,7 +104,7 @@ class Loader:
     items: Sequence[Item]
     keys: dict[str, int]
     skipped: dict[str, str] = field(default_factory=dict)
-    doubts: Counter[str] = field(default_factory=Counter)
+    assumptions: Counter[str] = field(default_factory=Counter)
     copies: int = 0  # RFs that came twice
     _taken: set[int] = field(default_factory=set)
     _seen: set[int] = field(default_factory=set)
@@ -139,7 +139,7 @@ class Loader:
                 self.skipped[item.trace.file] = str(error)
                 if not samples:
                     return None
-        gauss, doubts = gauss_of(header, samples[0], trace.rate)
+        gauss, assumptions = gauss_of(header, samples[0], trace.rate)
         traces = {
             item.header.component: converted(item.header, data, item.trace.rate, gauss)
             for item, data in zip(pair, samples, strict=False)
@@ -156,13 +156,13 @@ class Loader:
             return None
         self._seen.add(content)
         table["event"] = self._key(header, samples[0])
-        self.doubts.update(header.doubts + doubts)
+        self.assumptions.update(header.assumptions + assumptions)
         return RFs(self.station, header.phase, table, traces)
 
-    def _key(self, header: Ready, samples: Any) -> int:
+    def _key(self, header: RFHeader, samples: Any) -> int:
         """Its event's key. With no event, one from what the file holds, so that it is the same at every import."""
         key = self.keys.get(repr(_origin(header)))
-        self.doubts["repeated"] += key in self._taken
+        self.assumptions["repeated"] += key in self._taken
         ray = repr([header.columns[name] for name in ("event_time", "slowness", "back_azimuth")]).encode()
         while key is None or key in self._taken:
             key = -digest(ray, samples.tobytes(), repr(key).encode())

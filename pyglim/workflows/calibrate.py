@@ -58,7 +58,7 @@ class Calibration:
     rows: list[dict[str, Any]] = field(default_factory=list)  # of corrections.csv
     findings: list[str] = field(default_factory=list)  # a line for each row
     warnings: list[str] = field(default_factory=list)  # of sensors that seem wrong and got no row
-    doubts: list[str] = field(default_factory=list)  # where too few P waves agree
+    unclear: list[str] = field(default_factory=list)  # where too few P waves agree
     ending: str = ""
 
     def as_dict(self) -> dict[str, Any]:
@@ -74,10 +74,10 @@ class Calibration:
 
     def lines(self) -> list[str]:
         """What the command prints: every row and warning, then the first of the doubts, then the counts."""
-        tally, doubts = Counter(self.verdicts.values()), self.doubts[:_DOUBTS_SHOWN]
-        if hidden := len(self.doubts) - len(doubts):
-            doubts.append(f"{hidden:,} more such lines are left out; --station shows those of some stations.")
-        blocks = [block for block in (self.findings, self.warnings, doubts) if block]
+        tally, unclear = Counter(self.verdicts.values()), self.unclear[:_DOUBTS_SHOWN]
+        if hidden := len(self.unclear) - len(unclear):
+            unclear.append(f"{hidden:,} more such lines are left out; --station shows those of some stations.")
+        blocks = [block for block in (self.findings, self.warnings, unclear) if block]
         return [
             *(line for block in blocks for line in (*block, "")),
             f"Calibrated {counted(len(self.verdicts), 'station')}:",
@@ -114,7 +114,7 @@ def calibrate(pool: Pool, folder: Folder, patterns: Sequence[str] = ("*",), *, d
             total.rows += one.rows
             total.findings += one.findings
             total.warnings += one.warnings
-            total.doubts += one.doubts
+            total.unclear += one.unclear
         path, count = folder.corrections_file, counted(len(total.rows), "row")
         measured = {name for name, verdict in total.verdicts.items() if verdict != "damaged"}
         if dry_run:
@@ -203,7 +203,7 @@ def _judge(sensor: _Sensor, span: Span, stated: Table, found: Orientation, resul
                 f"{found.opposed:,}), so nothing is corrected. Compare its RFs with its neighbours'."
             )
         elif spans and doubted:
-            result.doubts.append(
+            result.unclear.append(
                 f"{_label(sensor, span)}: {found.agreeing:,} of {found.records:,} P waves agree on "
                 f"{found.azimuth:.0f}° for the first horizontal, which is too few to correct it."
             )
@@ -223,7 +223,7 @@ def _judge(sensor: _Sensor, span: Span, stated: Table, found: Orientation, resul
     if not found.differs(stated[0], _hand(stated)):
         if found.error <= _LARGEST_SOUND_ERROR:
             return "sound"
-        result.doubts.append(f"{_label(sensor, span)}: {says}, which neither confirms nor rules out {stated[0]:g}°.")
+        result.unclear.append(f"{_label(sensor, span)}: {says}, which neither confirms nor rules out {stated[0]:g}°.")
         return "unclear"
     azimuth = round(found.azimuth, 1) % 360
     second = round((azimuth - 90) % 360, 1) if found.hand < 0 else np.nan

@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
-class Parcel:
+class FetchedData:
     """What a round brought for one station."""
 
     asked: int  # when
@@ -36,9 +36,9 @@ class Parcel:
 
 def fetch(
     centres: Centres, sites: Sequence[Site], candidates: Sequence[Candidate], shared: Mapping[str, str]
-) -> dict[str, Parcel]:
+) -> dict[str, FetchedData]:
     """Fetch waveforms, then the responses that are due of the stations that have any."""
-    parcels = {site.name: Parcel(int(time.time())) for site in sites}
+    parcels = {site.name: FetchedData(int(time.time())) for site in sites}
     down = {centre for centre, service in centres.station.items() if service.given_up}
     barred = {(site.name, centre) for site in sites for centre in (site.failed | down) - site.described}
     for candidate, tries in zip(candidates, fetch_waveforms(centres.dataselect, candidates, barred), strict=True):
@@ -70,7 +70,7 @@ def _if_described(tried: Try, site: Site) -> Try:
 class Delivery:
     """A worker's task."""
 
-    parcels: list[tuple[StationTask, Parcel]]
+    parcels: list[tuple[StationTask, FetchedData]]
     events: Table  # those of the candidates
 
 
@@ -81,7 +81,7 @@ def store_delivery(delivery: Delivery) -> list[Done]:
 
 
 def _store(
-    parcel: Parcel, events: Table, cutter: Cutter, read: Callable[[bytes, str], Epochs], work: StationWork
+    parcel: FetchedData, events: Table, cutter: Cutter, read: Callable[[bytes, str], Epochs], work: StationWork
 ) -> Done:
     station, metadata = work.task.station, work.raw.metadata() if parcel.documents else None
     work.change.descriptions += map(Description, parcel.undescribed)
@@ -96,7 +96,7 @@ def _store(
     return work.finish()
 
 
-def _records(parcel: Parcel, cutter: Cutter, work: StationWork) -> Iterator[Records]:
+def _records(parcel: FetchedData, cutter: Cutter, work: StationWork) -> Iterator[Records]:
     records = []
     for candidate, tries in parcel.tries:
         try:

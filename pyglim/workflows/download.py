@@ -22,9 +22,9 @@ from pyglim.sources.fdsn.credentials import variable_prefix
 from pyglim.sources.fdsn.listing import shared_parameters
 from pyglim.store import journal
 from pyglim.text import counted
-from pyglim.workflows.delivery import Delivery, Parcel, fetch, store_delivery
+from pyglim.workflows.delivery import Delivery, FetchedData, fetch, store_delivery
 from pyglim.workflows.tasks import Writer
-from pyglim.workflows.wanted import Site, Wanted
+from pyglim.workflows.wanted import DownloadPlan, Site
 
 _ROUND_BYTES = 16e6
 _JOB_STATIONS = 25
@@ -35,7 +35,7 @@ _PLANNING_S = 0.2  # at a stretch, so that answers do not lie waiting
 class _Job:
     sites: list[Site]
     rounds: deque[list[Candidate]]
-    fetching: Future[dict[str, Parcel]] | None = None
+    fetching: Future[dict[str, FetchedData]] | None = None
     held: bool = False  # by a worker
 
 
@@ -54,7 +54,7 @@ class _Lane:
 class Download:
     """Rank 0's side of a download."""
 
-    def __init__(self, writer: Writer, centres: Centres, wanted: Wanted, *, recheck: bool) -> None:
+    def __init__(self, writer: Writer, centres: Centres, wanted: DownloadPlan, *, recheck: bool) -> None:
         self._writer, self._centres, self._wanted, self._recheck = writer, centres, wanted, recheck
         self._shared = shared_parameters(wanted.planner.wanted, wanted.period)
         self._lanes = [_Lane(centre, len(names), deque(names)) for centre, names in wanted.by_centre().items()]

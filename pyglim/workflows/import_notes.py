@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from pyglim.sources.given import Given
+from pyglim.sources.given import GivenMetadata
 from pyglim.sources.identify import NO_NETWORK, StationFinder
 from pyglim.text import some_of
 from pyglim.workflows.tasks import Writer
@@ -12,24 +12,26 @@ from pyglim.workflows.waiting import OPEN_ENDED
 
 
 @dataclass(eq=False)
-class Use:
+class FileUse:
     """What became of the files that hold some stations' traces."""
 
     used: set[str] = field(default_factory=set)
-    lacks: dict[str, str] = field(default_factory=dict)  # the key of LACKS, for files that may yet give records
-    doubts: Counter[str] = field(default_factory=Counter)
+    missing: dict[str, str] = field(
+        default_factory=dict
+    )  # the key of MISSING_METADATA, for files that may yet give records
+    assumptions: Counter[str] = field(default_factory=Counter)
     unplaced: list[str] = field(default_factory=list)
     mistimed: list[str] = field(default_factory=list)  # stations whose waves are not at the predicted onsets
 
-    def add(self, other: "Use") -> None:
+    def add(self, other: "FileUse") -> None:
         self.used |= other.used
-        self.lacks |= {f: lack for f, lack in other.lacks.items() if self.lacks.get(f, OPEN_ENDED) == OPEN_ENDED}
-        self.doubts += other.doubts
+        self.missing |= {f: need for f, need in other.missing.items() if self.missing.get(f, OPEN_ENDED) == OPEN_ENDED}
+        self.assumptions += other.assumptions
         self.unplaced += other.unplaced
         self.mistimed += other.mistimed
 
 
-def station_notes(use: Use, sources: dict[str, list[str]]) -> Iterator[str]:
+def station_notes(use: FileUse, sources: dict[str, list[str]]) -> Iterator[str]:
     """The stations that were renamed, that have no position, or whose onsets seem wrong."""
     if renamed := sorted(name for name, named in sources.items() if set(named) - {name}):
         yield f"Note: traces with no network code are taken to be of {some_of(renamed)}."
@@ -48,7 +50,7 @@ def timing_notes(stations: list[str]) -> Iterator[str]:
         )
 
 
-def unmatched_notes(given: Given, sources: dict[str, list[str]], use: Use) -> Iterator[str]:
+def unmatched_notes(given: GivenMetadata, sources: dict[str, list[str]], use: FileUse) -> Iterator[str]:
     """Where positions are lacking, the metadata that found no station may show a misspelt code."""
     codes = {name.partition(".")[2] for name in sources.keys() - set(use.unplaced)}
     if use.unplaced and (unmatched := sorted(name for name in given.epochs if name.partition(".")[2] not in codes)):

@@ -24,7 +24,7 @@ from pyglim.rf.reasons import ACCEPTED
 from pyglim.rf.records import EVENT, RFs
 from pyglim.sources.local import Listing
 from pyglim.sources.ready_made import Item, Loader, event_keys, items_of, keys_of, notes, scan_rfs
-from pyglim.sources.shelf import Shelf
+from pyglim.sources.trace_index import TraceIndex
 from pyglim.store.folder import Folder
 from pyglim.store.history import stored_settings
 from pyglim.store.rfs import Part, RFStation, accepted
@@ -44,16 +44,22 @@ class _Task:
     keys: dict[str, int]
 
 
-def list_rfs(pool: Pool, files: Sequence[str], dialect: str | None, gauss: float | None, shelf: Shelf) -> Listing:
-    """Put the RFs of some files on the shelf. Finding none is an error that says why."""
+def list_rfs(
+    pool: Pool, files: Sequence[str], dialect: str | None, gauss: float | None, trace_index: TraceIndex
+) -> Listing:
+    """Put the RFs of some files in the trace index. Finding none is an error that says why."""
     if gauss is not None and not (isinstance(gauss, Real) and GAUSS[0] <= float(gauss) <= GAUSS[1]):
         raise InputError(f"The Gaussian must be from {GAUSS[0]:g} to {GAUSS[1]:g}, not {gauss!r}.")
     listing = Listing()
     list_files(
-        pool, files, partial(scan_rfs, dialect=dialect_named(dialect) if dialect else None, gauss=gauss), shelf, listing
+        pool,
+        files,
+        partial(scan_rfs, dialect=dialect_named(dialect) if dialect else None, gauss=gauss),
+        trace_index,
+        listing,
     )
-    if not shelf.counts:
-        raise nothing_read(files, listing.skipped, notes(listing.doubts))
+    if not trace_index.counts:
+        raise nothing_read(files, listing.skipped, notes(listing.assumptions))
     return listing
 
 
@@ -74,12 +80,12 @@ def import_rfs(
     """Import ready-made RFs into a recipe, making the database if it is not there."""
     check_recipe_name(recipe)
     files = walk(paths, leave_out=folder.root)
-    with closing(Shelf()) as shelf:
+    with closing(TraceIndex()) as trace_index:
         try:
-            listing = list_rfs(pool, files, dialect, gauss, shelf)
+            listing = list_rfs(pool, files, dialect, gauss, trace_index)
             folder.create()
             with Writer.open(folder, pool) as writer:
-                _import(writer, shelf, listing, recipe)
+                _import(writer, trace_index, listing, recipe)
         finally:
             forget_files()
     account = writer.account
@@ -98,13 +104,13 @@ def summary(account: Account) -> list[str]:
     return [*account.remarks(), *stored]
 
 
-def _import(writer: Writer, shelf: Shelf, listing: Listing, recipe: str) -> None:
+def _import(writer: Writer, trace_index: TraceIndex, listing: Listing, recipe: str) -> None:
     account, phase = writer.account, _phase_of(writer, recipe, listing.phases)
     keys, new = event_keys(writer.index.events(), listing)
 
     def tasks() -> Iterator[_Task]:
-        for station in shelf.largest_first():
-            items = items_of(shelf.get(station))
+        for station in trace_index.largest_first():
+            items = items_of(trace_index.get(station))
             others = {item.trace.file: item.header.phase for item in items if item.header.phase != phase}
             account.skipped |= {file: _other_phase(recipe, phase, own) for file, own in others.items()}
             items = [item for item in items if item.header.phase == phase]
@@ -116,14 +122,16 @@ def _import(writer: Writer, shelf: Shelf, listing: Listing, recipe: str) -> None
             "phase in `ka` are taken as P."
         )
     writer.index.put_events(new, blank(EVENT, 0))
-    doubts = listing.doubts
-    for change, own, its_doubts in progress.track(writer.pool.map(_station, tasks()), len(shelf.counts), "Importing"):
+    assumptions = listing.assumptions
+    for change, own, its_assumptions in progress.track(
+        writer.pool.map(_station, tasks()), len(trace_index.counts), "Importing"
+    ):
         writer.index.record(change)
         account.add(own)
-        doubts += its_doubts
+        assumptions += its_assumptions
     account.skipped |= listing.skipped
-    account.notes += notes(doubts)
-    if replaced := doubts["replaced"]:
+    account.notes += notes(assumptions)
+    if replaced := assumptions["replaced"]:
         account.notes.append(f"Note: {replaced:,} of the RFs replaced those that recipe {recipe} had for their events.")
 
 
@@ -143,14 +151,14 @@ def _other_phase(recipe: str, phase: str, own: str) -> str:
 
 def _station(task: _Task) -> tuple[StationChange, Account, Counter[str]]:
     loader = Loader(task.station.station, task.items, task.keys)
-    change, account = store_rfs(task.station, task.recipe, task.phase, loader.batches(), loader.doubts)
+    change, account = store_rfs(task.station, task.recipe, task.phase, loader.batches(), loader.assumptions)
     account.skipped = loader.skipped
     account.already_stored += loader.copies
-    return change, account, loader.doubts
+    return change, account, loader.assumptions
 
 
 def store_rfs(
-    task: StationTask, recipe: str, phase: str, batches: Iterable[RFs], doubts: Counter[str]
+    task: StationTask, recipe: str, phase: str, batches: Iterable[RFs], assumptions: Counter[str]
 ) -> tuple[StationChange, Account]:
     """Store one station's RFs in a recipe. Each replaces what its event had, unless their fingerprints are equal."""
     known, account = task.known.get(recipe, ()), Account()
@@ -166,7 +174,7 @@ def store_rfs(
             new.table["reason"], new.table["imported"] = ACCEPTED, True
             account.outcomes[recipe, ACCEPTED] += len(new)
             account.already_stored += len(rfs) - len(new)
-            doubts["replaced"] += int(np.isin(new.table["event"], old["event"][accepted(old)]).sum())
+            assumptions["replaced"] += int(np.isin(new.table["event"], old["event"][accepted(old)]).sum())
             yield new.table, new.traces
 
     stored = stored.add(parts(), phase, stored_settings({}, recipe in task.format_1))

@@ -31,13 +31,13 @@ from pyglim.rf.records import CORRECTION, EVENT, OUTCOME, Axis, Records, RFs, Tr
 from pyglim.rf.regrid import join
 from pyglim.sources import ready_made
 from pyglim.sources.assemble import DISPUTED, Assembly, notes
-from pyglim.sources.given import Given
+from pyglim.sources.given import GivenMetadata
 from pyglim.sources.identify import EventFinder, StationFinder
 from pyglim.sources.local import entries_of
 from pyglim.sources.matching import match_events
-from pyglim.sources.memory import Held
-from pyglim.sources.shelf import Shelf
+from pyglim.sources.memory import StreamTraces
 from pyglim.sources.timing import are_mistimed
+from pyglim.sources.trace_index import TraceIndex
 from pyglim.workflows.account import Account
 from pyglim.workflows.import_notes import moved_notes, timing_notes
 from pyglim.workflows.import_rfs import list_rfs, nothing_read
@@ -67,7 +67,7 @@ def compute_rfs(stream: Any, stations: Any = None, events: Any = None, **recipe_
         `rejected_reason`, `rejected_event_time`, `rejected_onset`, `rejected_distance`, `rejected_snr_vertical`,
         `rejected_snr_radial` and `rejected_coda_ratio`. Traces that belong to no event have the reason `no_event`.
     """
-    recipe, held, given = Recipe.checked(recipe_settings), Held(stream), Given.of(events, stations)
+    recipe, held, given = Recipe.checked(recipe_settings), StreamTraces(stream), GivenMetadata.of(events, stations)
     listing = held.listing()
     if not listing.rows:
         causes = (f"{trace}: {cause}." for trace, cause in islice(listing.skipped.items(), 3))
@@ -80,11 +80,17 @@ def compute_rfs(stream: Any, stations: Any = None, events: Any = None, **recipe_
     event_finder = EventFinder(catalogue, catalogue, listing.origins)
     crowded = crowded_events(np.concatenate([catalogue, event_finder.stated, event_finder.guessed]))
     station_finder = StationFinder(given.epochs, {}, listing.positions(listing.rows))
-    kept, rejected, mistimed, doubts = [], [], [], Counter[str]()
+    kept, rejected, mistimed, assumptions = [], [], [], Counter[str]()
     for name, named in sorted(station_finder.sources(listing.rows).items()):
         entries, near = event_finder.tie(entries_of(row for one in named for row in listing.rows[one]))
         assembly = Assembly(
-            entries, held, near, Channels.of(station_finder.epochs(name)), _settings(recipe), (), doubts=doubts
+            entries,
+            held,
+            near,
+            Channels.of(station_finder.epochs(name)),
+            _settings(recipe),
+            (),
+            assumptions=assumptions,
         )
         for outcomes, traces in _processed(name, assembly, recipe, crowded):
             good = outcomes["reason"] == ACCEPTED
@@ -94,7 +100,12 @@ def compute_rfs(stream: Any, stations: Any = None, events: Any = None, **recipe_
         if are_mistimed(assembly.arrivals):
             mistimed.append(name)
     skipped = (f"{trace}: {cause}." for trace, cause in (listing.skipped | given.skipped).items())
-    for line in [*skipped, *notes(listing.doubts, doubts), *moved_notes(station_finder), *timing_notes(mistimed)]:
+    for line in [
+        *skipped,
+        *notes(listing.assumptions, assumptions),
+        *moved_notes(station_finder),
+        *timing_notes(mistimed),
+    ]:
         log.warning("%s", line.removeprefix("Note: "))
     return _dataset(kept, rejected, recipe)
 
@@ -130,21 +141,21 @@ def read_rfs(paths: PathNames, dialect: str | None = None, *, gauss: float | Non
         The dataset that `Database.receiver_functions` would give after `pyglim rf import`.
     """
     files, stations = walk(as_paths(paths)), []
-    with closing(Shelf()) as shelf, Pool(Processes(0)) as pool:
-        listing = list_rfs(pool, files, dialect, gauss, shelf)
+    with closing(TraceIndex()) as trace_index, Pool(Processes(0)) as pool:
+        listing = list_rfs(pool, files, dialect, gauss, trace_index)
         if len(listing.phases) > 1:
             raise InputError(f"The files hold {' and '.join(sorted(listing.phases))} RFs. Read one phase at a time.")
         keys, _ = ready_made.event_keys(blank(EVENT, 0), listing)
-        for name in sorted(shelf.counts):
+        for name in sorted(trace_index.counts):
             loader = ready_made.Loader(
-                name, ready_made.items_of(shelf.get(name)), keys, listing.skipped, listing.doubts
+                name, ready_made.items_of(trace_index.get(name)), keys, listing.skipped, listing.assumptions
             )
             if parts := list(loader.batches()):
                 stations.append(_in_order(parts))
     forget_files()
     if not stations:
         raise nothing_read(files, listing.skipped)
-    if lines := Account(skipped=listing.skipped, notes=ready_made.notes(listing.doubts)).remarks():
+    if lines := Account(skipped=listing.skipped, notes=ready_made.notes(listing.assumptions)).remarks():
         log.warning("%s", "\n".join(lines))
     return to_dataset(stations)
 
@@ -183,14 +194,14 @@ def _processed(
 def _uncut(assembly: Assembly, pairs: Table) -> Table:
     """An outcome for each window that gave no record, and for each cut of traces that held no onset."""
     reasons = {event: reason for _, event, reason in assembly.misses}
-    lacks, loose, last = assembly.unused(), [], -np.inf
+    missing, loose, last = assembly.unused(), [], -np.inf
     for entry in assembly.entries:
-        if (lack := lacks.get(entry.trace.file)) is None:
+        if (need := missing.get(entry.trace.file)) is None:
             continue
         if entry.event not in (None, DISPUTED):
-            reasons.setdefault(entry.event or 0, "no_coordinates" if lack == "stations" else "")
+            reasons.setdefault(entry.event or 0, "no_coordinates" if need == "stations" else "")
         elif entry.trace.start - last > _SAME_CUT_S:
-            loose.append("no_coordinates" if lack in ("stations", "both") else "no_event")
+            loose.append("no_coordinates" if need in ("stations", "both") else "no_event")
             last = entry.trace.start
     table = np.concatenate([pairs[np.searchsorted(pairs["event"], list(reasons))], blank(OUTCOME, len(loose))])
     table["reason"] = [*reasons.values(), *loose]

@@ -13,7 +13,7 @@ from pyglim.workflows.account import Account
 from pyglim.workflows.download import Download
 from pyglim.workflows.maintenance import catch_up
 from pyglim.workflows.tasks import Writer, stale_stations
-from pyglim.workflows.wanted import Wanted, download_sections
+from pyglim.workflows.wanted import DownloadPlan, download_sections
 
 _NO_DOWNLOAD = "pyglim.toml has no [events] and [stations], so there is nothing to download."
 
@@ -27,7 +27,7 @@ def update(pool: Pool, folder: Folder, *, offline: bool = False, recheck: bool =
             writer.account.unfinished.clear()  # records that turned out to be lost are about to be asked for
             writer.index.sql.commit()
             with connect(writer.settings, *sections, journal.log.info) as centres:
-                wanted = Wanted(writer.settings, sections, centres, writer.index)
+                wanted = DownloadPlan(writer.settings, sections, centres, writer.index)
                 writer.index.put_events(wanted.matches.new, wanted.matches.revised)
                 writer.account.add(wanted.account)
                 Download(writer, centres, wanted, recheck=recheck).run()
@@ -44,7 +44,7 @@ def dry_run(folder: Folder, *, offline: bool = False, recheck: bool = False) -> 
     with folder.index() as index:
         if sections:
             with connect(settings, *sections, lambda _: None) as centres:
-                wanted = Wanted(settings, sections, centres, index)
+                wanted = DownloadPlan(settings, sections, centres, index)
             account = wanted.account
             account.notes += _forecast(wanted, list(centres.station), recheck)
         elif not offline:
@@ -56,7 +56,7 @@ def dry_run(folder: Folder, *, offline: bool = False, recheck: bool = False) -> 
     return account
 
 
-def _forecast(wanted: Wanted, centres: list[str], recheck: bool) -> list[str]:
+def _forecast(wanted: DownloadPlan, centres: list[str], recheck: bool) -> list[str]:
     """A table of each candidate's first choice."""
     stations, records, size = Counter[str](), Counter[str](), dict.fromkeys(centres, 0.0)
     for name in progress.track(wanted.listings, len(wanted.listings), "Planning stations"):

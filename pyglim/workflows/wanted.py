@@ -59,7 +59,7 @@ def listing_digest(listed: Listed) -> int:
     return digest(as_stored(listed.epochs).tobytes())
 
 
-class Wanted:
+class DownloadPlan:
     """Asks all centres for their lists at once, then plans a station at a time. It writes nothing."""
 
     def __init__(self, settings: Settings, sections: tuple[Events, Stations], centres: Centres, index: Index) -> None:
@@ -80,7 +80,7 @@ class Wanted:
             except RequestError as error:
                 self.account.unfinished.append(f"{centre} did not list its stations: {error}.")
         chosen = np.sort(self.events[wanted_events(self.events, events)], order=["event_time", "event"])
-        self.planner = Planner(settings, stations, chosen, centres.manners, time.time())
+        self.planner = Planner(settings, stations, chosen, centres.request_styles, time.time())
         self._times = dict(chosen[["event", "event_time"]].tolist())
         self._sum_up(len(chosen))
 

@@ -70,7 +70,7 @@ class Planner:
     settings: Settings
     wanted: Stations
     events: Table  # in the order of time
-    manners: Mapping[str, str]  # how each centre is asked
+    request_styles: Mapping[str, str]  # how each centre is asked
     now: float
 
     @property
@@ -90,7 +90,7 @@ class Planner:
         """What is due, in the order of time. `listings` are by centre, in order of preference; `known` is by phase."""
         found = []
         for events, sensors in self._eras(listings):
-            offer = digest(repr([(*s[:5], self.manners[s.centre]) for s in sensors]).encode())
+            offer = digest(repr([(*s[:5], self.request_styles[s.centre]) for s in sensors]).encode())
             place = sensors[0].epochs[0]["station_latitude"], sensors[0].epochs[0]["station_longitude"]
             distance = distance_and_azimuth(*place, events["event_latitude"], events["event_longitude"])[0]
             for phase in self.phases:

@@ -22,7 +22,7 @@ class Centres:
     dataselect: dict[str, Dataselect]
 
     @property
-    def manners(self) -> dict[str, str]:
+    def request_styles(self) -> dict[str, str]:
         """How each centre is asked for waveforms. A denial or a refusal holds only until this changes."""
         return {name: f"{d.service.limits.method} {bool(d.service.login)}" for name, d in self.dataselect.items()}
 

@@ -7,12 +7,12 @@ from collections.abc import Iterator
 from typing import Any
 
 
-class Shelf:
+class TraceIndex:
     """Rows by station, on disk once they are many, so that a large import takes no more memory than a small one."""
 
     def __init__(self) -> None:
         self._sql = sqlite3.connect("")
-        self._sql.executescript("CREATE TABLE shelf (station, rows); CREATE INDEX by_station ON shelf (station)")
+        self._sql.executescript("CREATE TABLE traces (station, rows); CREATE INDEX by_station ON traces (station)")
         self.counts: Counter[str] = Counter()
 
     def close(self) -> None:
@@ -20,7 +20,7 @@ class Shelf:
 
     def put(self, rows: dict[str, list[Any]]) -> None:
         """Add some rows of each station."""
-        self._sql.executemany("INSERT INTO shelf VALUES (?, ?)", ((s, json.dumps(some)) for s, some in rows.items()))
+        self._sql.executemany("INSERT INTO traces VALUES (?, ?)", ((s, json.dumps(some)) for s, some in rows.items()))
         self.counts.update({station: len(some) for station, some in rows.items()})
 
     def largest_first(self) -> list[str]:
@@ -30,5 +30,5 @@ class Shelf:
     def get(self, *stations: str) -> Iterator[Any]:
         """The rows of some stations."""
         for station in stations:
-            for (text,) in self._sql.execute("SELECT rows FROM shelf WHERE station = ?", (station,)):
+            for (text,) in self._sql.execute("SELECT rows FROM traces WHERE station = ?", (station,)):
                 yield from json.loads(text)
