@@ -17,6 +17,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/lint-imports
 
 docs: $(VENV)/installed-dev
+	$(BIN)/python docs/option_types.py
 	$(BIN)/python docs/reference.py
 	$(BIN)/python tests/interface.py
 	$(BIN)/mkdocs build --quiet
@@ -25,7 +26,7 @@ bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ONLY)
 
 test-mpi: $(VENV)/installed-test
-	PYGLIM_TEST_MPI_KILLS=5 $(BIN)/pytest tests/slow_mpi.py tests/test_safety.py -k "mpi"
+	PYGLIM_TEST_MPI_KILLS=5 $(BIN)/pytest tests/slow_mpi.py tests/jobs/test_kills_and_damage.py -k "mpi"
 
 test-oldest:
 	$(PYTHON) -m venv build/oldest

@@ -7,15 +7,15 @@ import sys
 
 import numpy as np
 
+from pyglim.ccp import sample as ccp_sample
+from pyglim.ccp.bins import Sites
+from pyglim.ccp.stack import TileStack
 from pyglim.config.ccp import CCPSettings
 from pyglim.earth.models import named_model
 from pyglim.earth.rays import Shells
 from pyglim.earth.sphere import to_vectors
-from pyglim.stack import ccp_sample
-from pyglim.stack.bins import Sites
-from pyglim.stack.ccp import TileStack
+from pyglim.jobs.query import Query
 from pyglim.store.folder import Folder
-from pyglim.workflows.reading import Query
 
 DEPTH, SETTINGS, SPLITS = np.arange(25.0, 101), CCPSettings(min_depth=25, max_depth=100), 8
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pyglim.stack.significance import more_than_chance
+from pyglim.ccp.significance import more_than_chance
 from tests.noisy_arrays import SHARING, Array, stations_of
 from tests.support import database_of
 

@@ -14,13 +14,13 @@ import pyglim
 from benchmarks.harness import kept
 from pyglim import parallel
 from pyglim.arrays import blank, copy_columns
+from pyglim.demo.synthetic import SyntheticStation, crust, inventory, random_events, recording
 from pyglim.earth.sphere import destination
+from pyglim.jobs.importing.rfs import store_rfs
+from pyglim.jobs.writer import Writer
 from pyglim.rf.records import OUTCOME, Axis, RFs, Traces
-from pyglim.sources.synthetic import SyntheticStation, crust, inventory, random_events, recording
 from pyglim.store.documents import quakeml
 from pyglim.store.folder import Folder
-from pyglim.workflows.import_rfs import store_rfs
-from pyglim.workflows.tasks import Writer
 
 SENSOR = SyntheticStation("XX.S0", 45, 10, crust(38), noise=0.03, rate=10.0)
 STATIONS, RECORDS, RFS = 22_000, 24_000_000, 3_520_000  # of the whole Earth

@@ -8,8 +8,8 @@ import obspy
 import pyglim as api
 from benchmarks import data
 from benchmarks.harness import benchmark, best, compare, each, pyglim, run, scratch
-from pyglim.sources.fdsn.loopback.holdings import Holdings
-from pyglim.sources.fdsn.loopback.server import Server
+from pyglim.demo.loopback.holdings import Holdings
+from pyglim.demo.loopback.server import Server
 
 STATIONS, EVENTS, THEIR_EVENTS, CONNECTIONS = 40, 400, 20, 2
 SETTINGS = """

@@ -12,11 +12,10 @@ from benchmarks.harness import benchmark, scratch
 from benchmarks.scale import stack
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
-from pyglim.formats.tables import write_table
+from pyglim.jobs import ccp, hk, update
+from pyglim.jobs.query import Query
 from pyglim.parallel.pool import single_threaded
 from pyglim.store.folder import Folder
-from pyglim.workflows import ccp, hk, update
-from pyglim.workflows.reading import Query
 
 _RECORDS_OF_A_STATION = data.RECORDS // data.STATIONS + 1
 
@@ -66,7 +65,7 @@ def _processing(pool, folder):
 
 def _hk(pool, folder):
     results = scratch("hk")
-    write_table(results / "hk.csv", hk.hk(pool, Query(folder), HKSettings(), results / "hk_grids.nc"))
+    hk.hk(pool, Query(folder), HKSettings(), results / "hk.csv")
 
 
 def _ccp(pool, folder):

@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+import textwrap
 from pathlib import Path
 
 from typer.main import get_command
@@ -145,17 +146,24 @@ def markdown(docstring):
         heading, _, body = paragraph.partition(":\n")
         if heading in ("Args", "Attributes"):
             yield re.sub(r"(?m)^    (\*{0,2}\w+):", r"- `\1`:", body).replace("\n        ", "\n  ")
+        elif heading == "Example":
+            yield f"```pycon\n{textwrap.dedent(body)}\n```"
+        elif heading == "Options":
+            yield "[Settings](settings.md) explains the options."
+        elif heading in ("Returns", "Raises", "References"):
+            yield f"**{heading}** {inspect.cleandoc(body)}"
         else:
-            yield f"**{heading}** {inspect.cleandoc(body)}" if heading in ("Returns", "Raises") else paragraph
+            yield paragraph
 
 
 def api_page():
     yield "# Python API"
     yield "These names, the commands, the settings and the names in outputs are public. Every module is private."
+    yield "The examples follow `import pyglim`, and use the database that `pyglim demo database` makes."
     for name, thing in public():
         yield f"{'###' if '.' in name else '##'} `{name}`"
         if (signature := parameters(thing)) is not None:
-            yield f"```py\n{name}{signature}\n```"
+            yield f"```py\n{textwrap.fill(f'{name}{signature}', 110, subsequent_indent='    ')}\n```"
         yield from markdown(inspect.getdoc(thing))
 
 

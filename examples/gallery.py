@@ -16,7 +16,7 @@ import xarray as xr
 from PIL import Image
 
 import pyglim
-from pyglim.sources import synthetic
+from pyglim.demo import synthetic
 from pyglim.store.documents import quakeml
 
 LINE = [(44.85, 7.5), (44.85, 11.1)]

@@ -4,53 +4,109 @@ The names in ``__all__`` are the public interface. Every module below this one i
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
 
-# Each name is imported when first used, so that `import pyglim` loads no scientific library.
-_MODULES = {
-    "Database": "workflows.database",
-    "InputError": "errors",
-    "PyglimError": "errors",
-    "Volume": "stack.volume",
-    "compute_rfs": "workflows.streams",
-    "export_grid": "formats.grids",
-    "harmonics": "workflows.analysis",
-    "hk_stack": "stack.hk",
-    "moveout": "workflows.analysis",
-    "piercing_points": "workflows.analysis",
-    "plot_events": "plot",
-    "plot_harmonics": "plot",
-    "plot_hk": "plot",
-    "plot_hk_map": "plot",
-    "plot_illumination": "plot",
-    "plot_picks": "plot",
-    "plot_piercing_points": "plot",
-    "plot_profile": "plot",
-    "plot_quality": "plot",
-    "plot_record": "plot",
-    "plot_rfs": "plot",
-    "plot_section": "plot",
-    "plot_slice": "plot",
-    "profile": "workflows.analysis",
-    "read_ccp": "formats.ccp",
-    "read_rfs": "workflows.streams",
-    "station_stack": "workflows.analysis",
-    "synthetic_rf": "rf.synthetic",
-    "synthetic_seismograms": "rf.synthetic",
-    "to_depth": "workflows.analysis",
-    "to_stream": "workflows.streams",
-}
+__all__ = [
+    "Database",
+    "InputError",
+    "PyglimError",
+    "Volume",
+    "compute_rfs",
+    "export_grid",
+    "harmonics",
+    "hk_stack",
+    "moveout",
+    "piercing_points",
+    "plot_events",
+    "plot_harmonics",
+    "plot_hk",
+    "plot_hk_map",
+    "plot_illumination",
+    "plot_picks",
+    "plot_piercing_points",
+    "plot_profile",
+    "plot_quality",
+    "plot_record",
+    "plot_rfs",
+    "plot_section",
+    "plot_slice",
+    "profile",
+    "read_ccp",
+    "read_rfs",
+    "station_stack",
+    "synthetic_rf",
+    "synthetic_seismograms",
+    "to_depth",
+    "to_stream",
+]
 
-__all__ = sorted(_MODULES)
+if TYPE_CHECKING:
+    from pyglim.api.analysis import harmonics, moveout, piercing_points, profile, station_stack, to_depth
+    from pyglim.api.database import Database
+    from pyglim.api.hk import hk_stack
+    from pyglim.api.streams import compute_rfs, read_rfs, to_stream
+    from pyglim.api.synthetic import synthetic_rf, synthetic_seismograms
+    from pyglim.ccp.volume import Volume
+    from pyglim.errors import InputError, PyglimError
+    from pyglim.formats.ccp import read_ccp
+    from pyglim.formats.grids import export_grid
+    from pyglim.plot import (
+        plot_events,
+        plot_harmonics,
+        plot_hk,
+        plot_hk_map,
+        plot_illumination,
+        plot_picks,
+        plot_piercing_points,
+        plot_profile,
+        plot_quality,
+        plot_record,
+        plot_rfs,
+        plot_section,
+        plot_slice,
+    )
+else:
+    # Each name is imported when first used, so that `import pyglim` loads no scientific library.
+    _MODULES = {
+        "Database": "api.database",
+        "InputError": "errors",
+        "PyglimError": "errors",
+        "Volume": "ccp.volume",
+        "compute_rfs": "api.streams",
+        "export_grid": "formats.grids",
+        "harmonics": "api.analysis",
+        "hk_stack": "api.hk",
+        "moveout": "api.analysis",
+        "piercing_points": "api.analysis",
+        "plot_events": "plot",
+        "plot_harmonics": "plot",
+        "plot_hk": "plot",
+        "plot_hk_map": "plot",
+        "plot_illumination": "plot",
+        "plot_picks": "plot",
+        "plot_piercing_points": "plot",
+        "plot_profile": "plot",
+        "plot_quality": "plot",
+        "plot_record": "plot",
+        "plot_rfs": "plot",
+        "plot_section": "plot",
+        "plot_slice": "plot",
+        "profile": "api.analysis",
+        "read_ccp": "formats.ccp",
+        "read_rfs": "api.streams",
+        "station_stack": "api.analysis",
+        "synthetic_rf": "api.synthetic",
+        "synthetic_seismograms": "api.synthetic",
+        "to_depth": "api.analysis",
+        "to_stream": "api.streams",
+    }
 
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'pyglim' has no attribute {name!r}")
+        return getattr(import_module(f"pyglim.{_MODULES[name]}"), name)
 
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module 'pyglim' has no attribute {name!r}")
-    return getattr(import_module(f"pyglim.{_MODULES[name]}"), name)
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -9,14 +9,14 @@ import numpy as np
 from support import new_database
 
 from pyglim import parallel
-from pyglim.sources.fdsn.loopback.holdings import Holdings
-from pyglim.sources.fdsn.loopback.server import parse_request
-from pyglim.sources.synthetic import SyntheticStation, crust, inventory, random_events, recording
+from pyglim.demo.loopback.holdings import Holdings
+from pyglim.demo.loopback.server import parse_request
+from pyglim.demo.synthetic import SyntheticStation, crust, inventory, random_events, recording
+from pyglim.jobs import update as workflow
+from pyglim.jobs.maintenance import upkeep as maintenance
 from pyglim.store.folder import Folder
 from pyglim.store.raw import RawStation
 from pyglim.store.rfs import TRACES, RFStation, read_rfs
-from pyglim.workflows import maintenance
-from pyglim.workflows import update as workflow
 
 EVENTS = random_events(6, (45, 10), seed=11)
 ONE = SyntheticStation("XA.ONE", 45.0, 10.0, crust(30, 1.70))

@@ -39,3 +39,11 @@ def no_window():
 
     with offscreen():
         yield
+
+
+@pytest.fixture(scope="session")
+def layer(tmp_path_factory):
+    """The file of a 1-D model with one crustal layer."""
+    path = tmp_path_factory.mktemp("model") / "crust.txt"
+    path.write_text("thickness vp vs\n35 6.3 3.6\n0 8.04 4.47\n")
+    return path

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from email.utils import formatdate
 
-from pyglim.sources.fdsn.loopback.wire import Answer, Tamper, status
+from pyglim.demo.loopback.wire import Answer, Tamper, status
 
 _RECORD_BYTES = 512
 _PAGE = b"<!DOCTYPE html>\n<html><body><h1>Down for maintenance</h1></body></html>\n"

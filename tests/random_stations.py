@@ -8,15 +8,15 @@ import numpy as np
 from pyglim.arrays import batches, blank
 from pyglim.config.hk import HKSettings
 from pyglim.config.recipe import Recipe
-from pyglim.earth.layers import surface_motion
 from pyglim.earth.sphere import KM_PER_DEGREE, destination
 from pyglim.earth.traveltimes import first_arrival
+from pyglim.forward.propagator import surface_motion
 from pyglim.rf.channels import Channels
 from pyglim.rf.pipeline import BATCH, process
 from pyglim.rf.plan import make_plan
 from pyglim.rf.records import CORRECTION, EVENT, RECORD, Records, RFs
 from pyglim.rf.regrid import join
-from pyglim.stack.hk import estimate
+from pyglim.station.hk.estimate import estimate
 
 RATE, SAMPLES, BEFORE_S = 10.0, 2048, 45.0
 FREQUENCY = np.fft.rfftfreq(SAMPLES, 1 / RATE)

@@ -12,12 +12,12 @@ import obspy
 import pyglim
 from pyglim import parallel
 from pyglim.arrays import blank
+from pyglim.demo.synthetic import SyntheticStation, crust, inventory, random_events, recording
+from pyglim.jobs.importing.rfs import store_rfs
+from pyglim.jobs.writer import Writer
 from pyglim.rf.records import OUTCOME, Axis, RFs, Traces
-from pyglim.sources.synthetic import SyntheticStation, crust, inventory, random_events, recording
 from pyglim.store.documents import quakeml
 from pyglim.store.folder import Folder
-from pyglim.workflows.import_rfs import store_rfs
-from pyglim.workflows.tasks import Writer
 
 IASP91 = ((20, 5.8, 3.36, 2.72), (15, 6.5, 3.75, 2.92), (0, 8.04, 4.47, 3.32))
 ARRAY = [

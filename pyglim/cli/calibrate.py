@@ -23,7 +23,7 @@ def calibrate(
     """
 
     def job(pool: Pool) -> list[str]:
-        from pyglim.workflows.calibrate import calibrate
+        from pyglim.jobs.calibrate import calibrate
 
         return calibrate(pool, folder_at(db), station or ["*"], dry_run=dry_run).lines()
 

@@ -73,7 +73,7 @@ def ccp(
 
     def job(pool: Pool) -> list[str]:
         from pyglim.config.ccp import CCPSettings
-        from pyglim.workflows.ccp import ccp
+        from pyglim.jobs.ccp import ccp
 
         query = query_of(db, recipe, station, select)
         settings = CCPSettings.checked({name: context.params[name] for name in CCPSettings.model_fields})
@@ -99,9 +99,9 @@ def pick(
     """Pick the strongest pulse in a range of depths, in every bin, and flag those that may be noise."""
 
     def job(_: object) -> list[str]:
+        from pyglim.ccp.pick_summary import summary
         from pyglim.formats.ccp import read_ccp
         from pyglim.formats.results import write_picks
-        from pyglim.stack.pick_summary import summary
 
         if negative and thickness_to:
             raise InputError("--thickness-to is for positive pulses. Leave out --negative.")

@@ -10,9 +10,9 @@ from pyglim import parallel
 from pyglim.parallel.launcher import is_first_rank
 
 if TYPE_CHECKING:
+    from pyglim.jobs.account import Account
+    from pyglim.jobs.query import Query
     from pyglim.store.folder import Folder
-    from pyglim.workflows.account import Account
-    from pyglim.workflows.reading import Query
 
 
 def option(text: str, *names: str, **settings: Any) -> Any:
@@ -65,7 +65,7 @@ def query_of(
 ) -> "Query":
     """The RFs that the shared options name."""
     from pyglim.config.selection import Selection, parse_ranges
-    from pyglim.workflows.reading import Query
+    from pyglim.jobs.query import Query
 
     selection = Selection.checked(parse_ranges(select), "--select")
     return Query(folder_at(db), recipe, station or ["*"], selection, equal_weights)

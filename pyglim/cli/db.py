@@ -12,8 +12,8 @@ from pyglim.cli.common import Db, Jobs, Select, Stations, folder_at, option, que
 from pyglim.errors import InputError
 
 if TYPE_CHECKING:
+    from pyglim.jobs.maintenance.stock import Findings
     from pyglim.store.folder import Folder
-    from pyglim.workflows.maintenance import Findings
 
 commands = typer.Typer(no_args_is_help=True, help="Make, fill and inspect a database.")
 
@@ -46,7 +46,7 @@ def update(
     jobs: Jobs = None,
 ) -> None:
     """Fetch what is new, and process what is new or stale."""
-    from pyglim.workflows import update as workflow
+    from pyglim.jobs import update as workflow
 
     if offline and recheck:
         raise InputError("--recheck asks the data centres, which --offline forbids. Leave one of them out.")
@@ -63,7 +63,7 @@ def status(
     db: Db = None, station: Stations = None, as_json: Annotated[bool, option("Print JSON.", "--json")] = False
 ) -> None:
     """Count what the database holds, and what became of every record. For one station, list them."""
-    from pyglim.workflows.status import status, status_lines
+    from pyglim.jobs.status import status, status_lines
 
     def job(_: object) -> list[str]:
         counts = status(folder_at(db), station or ())
@@ -91,8 +91,8 @@ def export(
     jobs: Jobs = None,
 ) -> None:
     """Write the raw records with their metadata and events, for other programs or another database."""
+    from pyglim.jobs.exporting.raw import export_raw, raw_readers
     from pyglim.text import counted
-    from pyglim.workflows.export_raw import export_raw, raw_readers
 
     if (path := target or output) is None or (target and output):
         raise InputError("Name one place to write, as in `pyglim db export FOLDER`.")
@@ -107,7 +107,7 @@ def export(
 @commands.command()
 def verify(db: Db = None, jobs: Jobs = None) -> None:
     """Check every file and the index. Damaged files are set aside for the next update to replace."""
-    from pyglim.workflows.maintenance import verify
+    from pyglim.jobs.maintenance.verify import verify
 
     _maintain(verify, db, jobs)
 
@@ -115,7 +115,7 @@ def verify(db: Db = None, jobs: Jobs = None) -> None:
 @commands.command()
 def reindex(db: Db = None, jobs: Jobs = None) -> None:
     """Build the index again from the files."""
-    from pyglim.workflows.maintenance import reindex
+    from pyglim.jobs.maintenance.reindex import reindex
 
     _maintain(reindex, db, jobs)
 
@@ -123,7 +123,7 @@ def reindex(db: Db = None, jobs: Jobs = None) -> None:
 @commands.command()
 def compact(db: Db = None, jobs: Jobs = None) -> None:
     """Merge each station's files into one for each stage, and shrink the index."""
-    from pyglim.workflows.maintenance import compact
+    from pyglim.jobs.maintenance.compact import compact
 
     _maintain(compact, db, jobs)
 

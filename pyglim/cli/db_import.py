@@ -28,6 +28,6 @@ def import_files(
 
     Files that lack events or stations are remembered: give --events or --stations later, with no paths.
     """
-    from pyglim.workflows.import_raw import import_raw
+    from pyglim.jobs.importing.raw import import_raw
 
     run_change(lambda pool: import_raw(pool, folder_at(db), paths or [], events or [], stations or []), jobs)

@@ -19,8 +19,8 @@ def demo(
     """Run every stage on a synthetic array, and compare what is recovered with the truth."""
 
     def job(pool: Pool) -> list[str]:
-        from pyglim.plot.demo import demo_figures
-        from pyglim.workflows.demo import SECTION, demo
+        from pyglim.demo.figures import demo_figures
+        from pyglim.demo.run import SECTION, demo
 
         for line in demo(pool, folder):
             say([line])

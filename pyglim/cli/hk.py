@@ -69,19 +69,15 @@ def hk(
 
     def job(workers: Pool) -> list[str]:
         from pyglim.config.hk import HKSettings
-        from pyglim.formats.hk import grids_beside
-        from pyglim.formats.tables import write_table
-        from pyglim.store.atomic import output_file
-        from pyglim.workflows import hk
-        from pyglim.workflows.hk_summary import summary
+        from pyglim.formats.station_arrays import grids_beside
+        from pyglim.jobs import hk
+        from pyglim.station.hk.summary import summary
 
         query = query_of(db, recipe, station, select)
         settings = HKSettings.checked({name: context.params[name] for name in HKSettings.model_fields})
         query.folder.require()
         path = output or query.result("hk", ".csv")
-        with output_file(path) as temporary:  # refuses a bad path before the work
-            columns = hk.hk(workers, query, settings, grids_beside(path))
-            write_table(temporary, columns)
+        columns = hk.hk(workers, query, settings, path)
         return [*summary(columns, settings), f"Wrote {path}, and each station's grid to {grids_beside(path)}"]
 
     run(job, jobs)

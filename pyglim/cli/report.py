@@ -28,7 +28,7 @@ def report(
     jobs: Jobs = None,
 ) -> None:
     """Write a web site of a database, with maps, a table of results and a page for each station. It works offline."""
-    from pyglim.plot.report.site import write_report
+    from pyglim.report.site import write_report
 
     written = parallel.run(lambda pool: write_report(pool, query_of(db, recipe, station, None), output), jobs)
     say(written.lines())

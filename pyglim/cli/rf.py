@@ -24,7 +24,7 @@ def import_rfs(
     jobs: Jobs = None,
 ) -> None:
     """Store ready-made receiver functions, in pyglim's conventions. Makes the database if there is none."""
-    from pyglim.workflows.import_rfs import import_rfs, summary
+    from pyglim.jobs.importing.rfs import import_rfs, summary
 
     run(lambda pool: summary(import_rfs(pool, folder_at(db), paths, recipe, dialect, gauss)), jobs)
 
@@ -45,8 +45,8 @@ def export(
     jobs: Jobs = None,
 ) -> None:
     """Write receiver functions in another program's conventions."""
+    from pyglim.jobs.exporting.rfs import export
     from pyglim.text import counted
-    from pyglim.workflows.export import export
 
     def job(pool: Pool) -> list[str]:
         count = export(pool, query_of(db, recipe, station, select), folder, dialect, format_name)

@@ -2,19 +2,19 @@
 
 import math
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, NonNegativeFloat, model_validator
 
-from pyglim.config.base import Frozen, Interval
+from pyglim.config.base import Interval
+from pyglim.config.station import StationSettings
 
 VP_RANGE = (1.0, 10.0)
-_MOST_POOL_KM = 500.0  # no crust is flat over more, and a larger number is likely in metres
 _MOST_NODES = 1_000_000
 _WIDEST_STEPS = (0.01, 0.25)  # of κ and H: the peak is so narrow that a coarser search sticks to its nodes
 
 
-class HKSettings(Frozen):
+class HKSettings(StationSettings):
     """Options of `pyglim hk`, `Database.hk` and `hk_stack`."""
 
     vp: float = Field(default=6.3, ge=VP_RANGE[0], le=VP_RANGE[1])
@@ -43,14 +43,6 @@ class HKSettings(Frozen):
     """The Vp/Vs at which `h_ps_km` follows from the delay of Ps."""
     assumed_kappa_std: float = Field(default=0.06, ge=0, le=1)
     """Your doubt about that ratio, as a standard deviation. It is part of `h_ps_std_km`."""
-    pool: float = Field(default=0.0, ge=0, le=_MOST_POOL_KM)
-    """Stack each station with all others within so many km. Not for `hk_stack`."""
-    equal_weights: bool = False
-    """Let all RFs count equally, whatever their `weight`."""
-
-    @classmethod
-    def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
-        return {key: value for key, value in values.items() if value is not None}
 
     @model_validator(mode="after")
     def _searchable(self) -> Self:

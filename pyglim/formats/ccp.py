@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pyglim import __version__
+from pyglim.ccp.bins import BLOCK
 from pyglim.errors import InputError
 from pyglim.formats.paths import PathName, as_path
-from pyglim.stack.bins import BLOCK
 from pyglim.store.version import FORMAT, check_format
 
 if TYPE_CHECKING:
-    from pyglim.stack.volume import Volume
+    from pyglim.ccp.volume import Volume
 
 Chunk = tuple[str, tuple[int, ...], bytes]
 """A variable's name, the chunk's first index, and its bytes as HDF5 stores them."""
@@ -44,10 +44,22 @@ _FIELDS = {
 
 
 def read_ccp(path: PathName) -> "Volume":
-    """Open a volume that `pyglim ccp` wrote. Values are read only as they are used."""
+    """Open a volume that `pyglim ccp` wrote. Values are read only as they are used.
+
+    Args:
+        path: Its netCDF file.
+
+    Returns:
+        The volume. Close it, or use it in a `with` block.
+
+    Example:
+        >>> volume = pyglim.read_ccp("database/results/ccp.nc")
+        >>> volume.dataset.amplitude.dims
+        ('bin', 'depth')
+    """
     import xarray as xr
 
-    from pyglim.stack.volume import Volume
+    from pyglim.ccp.volume import Volume
 
     path = as_path(path)
     if path.is_dir():

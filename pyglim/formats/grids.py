@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pyglim.ccp.interpolate import FIELDS
 from pyglim.earth.sphere import RADIUS_KM, to_vectors
 from pyglim.errors import InputError
 from pyglim.formats.paths import PathName, as_path
-from pyglim.stack.interpolate import FIELDS
 from pyglim.store.atomic import output_file
 
 
@@ -18,6 +18,14 @@ def export_grid(grid: xr.Dataset, path: PathName) -> None:
 
     A name that ends in .nc or .grd makes a netCDF grid for GMT. One that ends in .vtk makes a structured grid
     for ParaView, in km from the Earth's centre.
+
+    Args:
+        grid: The dataset to write.
+        path: The file.
+
+    Example:
+        >>> volume = pyglim.read_ccp("database/results/ccp.nc")
+        >>> pyglim.export_grid(volume.depth_slice(35), "slice.nc")
     """
     path = as_path(path)
     writer = {".nc": _write_netcdf, ".grd": _write_netcdf, ".vtk": _write_vtk}.get(path.suffix.lower())

@@ -9,7 +9,7 @@ import numpy as np
 from pyglim.earth.sphere import check_point
 from pyglim.errors import InputError
 from pyglim.formats.tables import POSITION_COLUMNS, read_rows, write_table
-from pyglim.stack.hk import COLUMNS
+from pyglim.station.hk.estimate import COLUMNS
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import StrMethodFormatter
 
+from pyglim.arguments import check_number, check_positive
 from pyglim.arrays import Floats
 from pyglim.plot.colours import DIVERGING
 from pyglim.plot.figure import add_colorbar, joined
-from pyglim.stack.arguments import check_number, check_positive
 
 _ENOUGH_HITS = 10
 _ROUND = np.array([1, 1.2, 1.6, 2, 2.4, 3, 4, 5, 6, 8, 10])
@@ -29,7 +29,7 @@ def fading(hits: Floats, fade_below: float | None) -> tuple[Floats, float]:
 def explain_grey(ax: Any, opacity: Floats, fade_below: float) -> None:
     """A note in the corner, if any cell is unlit or faded."""
     if (opacity < 1).any():
-        text = joined("Grey: no rays", f"faded under {fade_below:g} hits" * bool(fade_below > 1), by="; ")
+        text = joined("Grey: no rays", f"faded under {fade_below:g} hits" if fade_below > 1 else "", by="; ")
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1.5}
         place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "va": "bottom"}
         ax.annotate(text, (1, 0), (-4, 4), fontsize="x-small", color="0.3", bbox=box, gid="note", zorder=6, **place)

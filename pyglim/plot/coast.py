@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 
 from pyglim.arrays import Floats, Integers
+from pyglim.ccp.grid import Region
 from pyglim.earth.sphere import wrap
-from pyglim.stack.grid import Region
 
 _LAKE, _ANTARCTICA = 2, 5  # GSHHG's levels; 1 is land, and 3 an island in a lake
 _LONGEST_EDGE = 1.0  # degrees; edges are straight once projected

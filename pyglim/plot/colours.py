@@ -6,7 +6,7 @@ import numpy as np
 from cmcrameri import cm
 from matplotlib.colors import ListedColormap
 
-from pyglim.stack.arguments import check_range
+from pyglim.arguments import check_range
 
 # The inverse of Ottosson's (2020) Oklab: to the cube roots of the cone responses, and from those to linear sRGB.
 _TO_CONES = [[1, 0.3963377774, 0.2158037573], [1, -0.1055613458, -0.0638541728], [1, -0.0894841775, -1.2914855480]]

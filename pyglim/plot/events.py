@@ -36,6 +36,10 @@ def plot_events(records: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     Returns:
         The map's axes.
+
+    Example:
+        >>> db = pyglim.Database("database")
+        >>> ax = pyglim.plot_events(db.outcomes("XA.S05"))
     """
     require(records, (*_COLUMNS, "event", "event_depth", "magnitude"), "`Database.outcomes`")
     columns = dict(zip(_COLUMNS, np.broadcast_arrays(*(np.ravel(records[name]) for name in _COLUMNS)), strict=True))

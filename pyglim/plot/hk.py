@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pyglim.api.analysis import station_stack
 from pyglim.arrays import Floats
 from pyglim.config.recipe import is_shear
 from pyglim.errors import InputError
@@ -15,9 +16,8 @@ from pyglim.plot.colours import DENSITY
 from pyglim.plot.figure import HALO, add_colorbar, add_title, check_axes, joined, new_figure, require, station_title
 from pyglim.plot.wiggles import draw_wiggles, in_window, row_height, span_rows, time_label
 from pyglim.rf.dataset import one_station
-from pyglim.stack.hk import predicted_times
+from pyglim.station.hk.estimate import predicted_times
 from pyglim.text import counted
-from pyglim.workflows.analysis import station_stack
 
 _SIGMAS = np.sqrt(-2 * np.log(1 - 0.95))  # the ellipse that holds 95% of a normal distribution in two dimensions
 _SLOWNESS_BIN = 0.2
@@ -39,6 +39,10 @@ def plot_hk(
 
     Returns:
         The surface's axes.
+
+    Example:
+        >>> rfs = pyglim.Database("database").receiver_functions("XA.S05")
+        >>> ax = pyglim.plot_hk(pyglim.hk_stack(rfs), rfs)
     """
     require(result, ("amplitude", "grid_h", "grid_kappa", "h_km", "kappa"), "`hk_stack`")
     check_axes(ax, rf_ax)

@@ -14,11 +14,11 @@ from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from pyglim.arrays import Floats, Numbers
+from pyglim.ccp.grid import Region, region_of
 from pyglim.earth.sphere import KM_PER_DEGREE, destination, distance_and_azimuth, to_coordinates, to_vectors, wrap
 from pyglim.errors import InputError
 from pyglim.plot import coast
 from pyglim.plot.figure import HALO, check_axes, new_figure
-from pyglim.stack.grid import Region, region_of
 
 WORLD = (-180.0, 180.0, -90.0, 90.0)
 LAND, SEA = "#f1efe9", "#e1eaf0"

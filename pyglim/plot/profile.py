@@ -7,13 +7,13 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pyglim.arguments import check_positive
 from pyglim.errors import InputError
 from pyglim.plot.colours import BLUE, RED
 from pyglim.plot.figure import HALO, add_legend, add_title, check_axes, new_figure, require
 from pyglim.plot.lines import path_points
 from pyglim.plot.maps import base_map, draw_line, mark_stations, project
 from pyglim.plot.wiggles import draw_wiggles, in_window, row_height, time_label
-from pyglim.stack.arguments import check_positive
 from pyglim.text import counted
 
 _MOST_VECTOR_POINTS = 20_000  # more make a PDF too slow to open, so they become a picture in it
@@ -29,6 +29,10 @@ def plot_piercing_points(points: xr.Dataset, *, ax: Axes | None = None, profile:
 
     Returns:
         The map's axes.
+
+    Example:
+        >>> rfs = pyglim.Database("database").receiver_functions()
+        >>> ax = pyglim.plot_piercing_points(pyglim.piercing_points(rfs, 35))
     """
     names = ("piercing_latitude", "piercing_longitude", "station_latitude", "station_longitude")
     require(points, (*names, "piercing_depth"), "`piercing_points`")
@@ -52,7 +56,7 @@ def plot_piercing_points(points: xr.Dataset, *, ax: Axes | None = None, profile:
     handles.append(mark_stations(ax, *stations))
     if profile is not None:
         handles.append(_draw_boxes(ax, boxes))
-    lost = f"; {columns.shape[1] - count:,} more have none" * (count < columns.shape[1])
+    lost = f"; {columns.shape[1] - count:,} more have none" if count < columns.shape[1] else ""
     add_title(ax, f"Piercing points of {counted(count, 'ray')} at {depth:g} km{lost}")
     add_legend(ax, handles, below=14)
     return ax
@@ -71,6 +75,10 @@ def plot_profile(
 
     Returns:
         The wiggles' axes.
+
+    Example:
+        >>> rfs = pyglim.Database("database").receiver_functions()
+        >>> ax = pyglim.plot_profile(pyglim.profile(rfs, [(46, 8), (46, 12)], depth=35, width=60, step=15))
     """
     require(profile, ("rf", "n", "piercing_depth"), "`profile`", over=("distance", "time"))
     check_axes(ax)

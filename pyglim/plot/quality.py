@@ -10,14 +10,14 @@ import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
+from pyglim.api.database import Database
+from pyglim.api.quality_stacks import WEIGHT_CLASSES, quality_stacks
 from pyglim.arrays import Floats
 from pyglim.errors import InputError
 from pyglim.plot.figure import joined, panels, station_title
 from pyglim.plot.wiggles import DIRECT_PULSE_S, draw_band, draw_wiggles, in_window, time_label
 from pyglim.rf.reasons import ACCEPTED
 from pyglim.text import counted
-from pyglim.workflows.database import Database
-from pyglim.workflows.quality_stacks import WEIGHT_CLASSES, quality_stacks
 
 _WILD = 1.5  # times the axis's limit; a stack that swings further is drawn smaller, and says so
 _LETTERS_PER_INCH = 17
@@ -48,6 +48,10 @@ def plot_quality(
 
     Returns:
         The figure.
+
+    Example:
+        >>> db = pyglim.Database("database")
+        >>> figure = pyglim.plot_quality(db, "XA.S05")
     """
     if not isinstance(database, Database):
         raise InputError(

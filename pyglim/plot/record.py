@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure, SubFigure
 
+from pyglim.api.database import Database
+from pyglim.api.record_stages import Stage, Stages, record_stages
 from pyglim.config.recipe import Recipe
 from pyglim.errors import InputError
 from pyglim.plot.figure import add_legend, add_title, joined, panels
@@ -12,8 +14,6 @@ from pyglim.plot.wiggles import draw_wiggles
 from pyglim.rf.reasons import ACCEPTED, MEANINGS
 from pyglim.store.folder import Folder
 from pyglim.text import iso_time
-from pyglim.workflows.database import Database
-from pyglim.workflows.stages import Stage, Stages, record_stages
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 _WINDOWS = {"noise": "#999999", "signal": "#e69f00", "coda": "#009e73", "precursor": "#56b4e9"}
@@ -42,6 +42,10 @@ def plot_record(
 
     Returns:
         The figure.
+
+    Example:
+        >>> db = pyglim.Database("database")
+        >>> figure = pyglim.plot_record(db, "XA.S05", reason="accepted")
     """
     if not isinstance(database, Database):
         raise InputError("A record is drawn from its database. Open that with `pyglim.Database(path)`.")

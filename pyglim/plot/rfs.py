@@ -7,16 +7,16 @@ import xarray as xr
 from matplotlib.figure import Figure, SubFigure
 from matplotlib.ticker import MaxNLocator
 
+from pyglim.api.analysis import station_stack, with_moveout
+from pyglim.arguments import check_positive
 from pyglim.arrays import Floats
+from pyglim.ccp.interpolate import weighted_mean
 from pyglim.config.recipe import is_shear
 from pyglim.errors import InputError
 from pyglim.plot.figure import add_title, joined, panels, require, station_title
 from pyglim.plot.wiggles import draw_band, draw_wiggles, in_window, row_height, span_rows, time_label, weighted_median
 from pyglim.rf.dataset import weights_of, with_records
-from pyglim.stack.arguments import check_positive
-from pyglim.stack.interpolate import weighted_mean
 from pyglim.text import counted
-from pyglim.workflows.analysis import station_stack, with_moveout
 
 _BESIDE = {"back_azimuth": "Back-\nazimuth (°)", "distance": "Distance\n(°)", "time": "Date", "weight": "Weight"}
 _FAINTEST = 0.12
@@ -48,6 +48,10 @@ def plot_rfs(
 
     Returns:
         The figure.
+
+    Example:
+        >>> rfs = pyglim.Database("database").receiver_functions("XA.S05")
+        >>> figure = pyglim.plot_rfs(rfs, sort="weight")
     """
     require(rfs, ("rf", "time", "slowness"), "`Database.receiver_functions`")
     if sort not in _BESIDE:
@@ -110,6 +114,10 @@ def plot_harmonics(
 
     Returns:
         The figure.
+
+    Example:
+        >>> rfs = pyglim.Database("database").receiver_functions("XA.S05")
+        >>> figure = pyglim.plot_harmonics(pyglim.harmonics(rfs))
     """
     require(terms, ("amplitude", "standard_error", "unmodelled"), "`harmonics`", over=("term", "time"))
     terms = in_window(terms, window, last=15).transpose("term", "time")

@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
+from pyglim.arguments import check_range
 from pyglim.arrays import Floats
 from pyglim.earth.paths import Path
 from pyglim.earth.sphere import KM_PER_DEGREE, to_vectors
@@ -18,7 +19,6 @@ from pyglim.plot.lines import draw_path, path_points, waypoint_names
 from pyglim.plot.maps import base_map, mark_stations
 from pyglim.plot.station_maps import flagged
 from pyglim.plot.volume_maps import DOUBTFUL, FLAGGED, doubtful, flagged_picks, placed
-from pyglim.stack.arguments import check_range
 from pyglim.text import counted
 
 _CRUST_KM = 100.0
@@ -55,6 +55,10 @@ def plot_section(
 
     Returns:
         The section's axes.
+
+    Example:
+        >>> volume = pyglim.read_ccp("database/results/ccp.nc")
+        >>> ax = pyglim.plot_section(volume.section([(46, 8), (46, 12)]), picks=volume.pick(25, 60))
     """
     require(section, ("amplitude", "hits", "waypoint_distance"), "`Volume.section`", over=("distance", "depth"))
     check_axes(ax)

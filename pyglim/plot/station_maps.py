@@ -42,6 +42,10 @@ def plot_hk_map(
 
     Returns:
         The map's axes.
+
+    Example:
+        >>> db = pyglim.Database("database")
+        >>> ax = pyglim.plot_hk_map(db.hk(jobs=1), "kappa")
     """
     require(table, ("latitude", "longitude", "flags"), "`Database.hk`")
     if column not in _COLUMNS or column not in table:

@@ -12,6 +12,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from pyglim.arrays import Floats, Mask
+from pyglim.ccp.volume import Volume, nearest_row
 from pyglim.earth.sphere import KM_PER_DEGREE, chord, to_vectors
 from pyglim.errors import InputError, suggestion
 from pyglim.plot import amplitude
@@ -20,7 +21,6 @@ from pyglim.plot.figure import add_colorbar, add_legend, add_title, require
 from pyglim.plot.lines import draw_path, line_name, path_points
 from pyglim.plot.maps import UNLIT_GROUND, base_map, mark_stations, paint, project, show
 from pyglim.plot.station_maps import flagged
-from pyglim.stack.volume import Volume, nearest_row
 from pyglim.text import counted
 
 DOUBTFUL = "Pick in a partly unlit range"
@@ -55,6 +55,10 @@ def plot_slice(
 
     Returns:
         The map's axes.
+
+    Example:
+        >>> volume = pyglim.read_ccp("database/results/ccp.nc")
+        >>> ax = pyglim.plot_slice(volume.depth_slice(35))
     """
     require(depth_slice, ("amplitude", "hits", "latitude", "longitude", "depth"), "`Volume.depth_slice`")
     if depth_slice["depth"].size != 1 or not {"latitude", "longitude"} <= set(depth_slice.dims):
@@ -96,6 +100,10 @@ def plot_illumination(
 
     Returns:
         The map's axes.
+
+    Example:
+        >>> volume = pyglim.read_ccp("database/results/ccp.nc")
+        >>> ax = pyglim.plot_illumination(volume, 35, sections=[[(46, 8), (46, 12)]])
     """
     if not isinstance(volume, Volume):
         raise InputError("Illumination is drawn from a volume. Open one with `read_ccp`.")
@@ -142,6 +150,10 @@ def plot_picks(
 
     Returns:
         The map's axes.
+
+    Example:
+        >>> volume = pyglim.read_ccp("database/results/ccp.nc")
+        >>> ax = pyglim.plot_picks(volume.pick(25, 60))
     """
     picks = placed(picks, "`Volume.pick`")
     column = column or ("thickness_km" if "thickness_km" in picks else "depth_km")

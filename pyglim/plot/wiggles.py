@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.collections import LineCollection, PolyCollection
 
+from pyglim.arguments import check_range
 from pyglim.arrays import Floats
 from pyglim.config.recipe import is_shear
 from pyglim.errors import InputError
 from pyglim.plot.colours import BLUE, RED
-from pyglim.stack.arguments import check_range
 
 DIRECT_PULSE_S = 2.0
 

@@ -11,7 +11,7 @@ from pyglim.cli.plot.common import Depth, Dpi, Via, WithPoints, waypoints, write
 from pyglim.errors import InputError
 
 if TYPE_CHECKING:
-    from pyglim.workflows.reading import Query
+    from pyglim.jobs.query import Query
 
 commands = typer.Typer()
 Station = Annotated[
@@ -37,13 +37,13 @@ def _path(query: "Query", figure: str, output: Path | None) -> Path:
 
 
 def _station_path(query: "Query", figure: str, output: Path | None) -> Path:
-    from pyglim.workflows.figure_data import one_name
+    from pyglim.api.figure_data import one_name
 
     return _path(query, f"{one_name(query.folder, query.patterns)}_{figure}", output)
 
 
 def _rfs(query: "Query") -> Any:
-    from pyglim.workflows.figure_data import one_reader, read_dataset
+    from pyglim.api.figure_data import one_reader, read_dataset
 
     return read_dataset(one_reader(query))
 
@@ -85,9 +85,9 @@ def hk(
     query = query_of(db, recipe, station, select, equal_weights)
 
     def draw(plot: Any) -> Any:
-        from pyglim.stack.hk import hk_stack
-        from pyglim.workflows.figure_data import current_hk, kept_result, one_reader, read_dataset, stacked_rfs
-        from pyglim.workflows.pooling import neighbourhoods
+        from pyglim.api.figure_data import current_hk, kept_result, one_reader, read_dataset, stacked_rfs
+        from pyglim.api.hk import hk_stack
+        from pyglim.jobs.pooling import neighbourhoods
 
         reader, kept = one_reader(query), table or query.result("hk", ".csv")
         traces = read_dataset(reader)
@@ -117,7 +117,7 @@ def harmonics(
     equal_weights: EqualWeights = False,
 ) -> None:
     """Draw the back-azimuth harmonics of a station's RFs, which show dip and anisotropy."""
-    from pyglim.workflows import analysis
+    from pyglim.api import analysis
 
     query = query_of(db, recipe, station, select, equal_weights)
     path = _station_path(query, "harmonics", output)
@@ -135,8 +135,8 @@ def record(
     recipe: RecipeName = "P",
 ) -> None:
     """Draw one record through each stage, with its quality-control windows. It may be a rejected one."""
-    from pyglim.workflows.database import Database
-    from pyglim.workflows.figure_data import one_name
+    from pyglim.api.database import Database
+    from pyglim.api.figure_data import one_name
 
     query = query_of(db, recipe, station, None)
     database, name = Database(query.folder.root), one_name(query.folder, query.patterns)
@@ -157,7 +157,7 @@ def quality(
     equal_weights: EqualWeights = False,
 ) -> None:
     """Stack what was kept and each reason for rejection, with the weights, to show what the checks cost."""
-    from pyglim.workflows.database import Database
+    from pyglim.api.database import Database
 
     query = query_of(db, recipe, station, None)
     database = Database(query.folder.root)
@@ -176,7 +176,7 @@ def events(
     recipe: RecipeName = "P",
 ) -> None:
     """Map the earthquakes that were accepted and rejected, by distance and back-azimuth."""
-    from pyglim.workflows.status import outcomes
+    from pyglim.jobs.status import outcomes
 
     query = query_of(db, recipe, station, None)
     path = _path(query, "events", output)
@@ -200,7 +200,7 @@ def piercing_points(
     select: Select = None,
 ) -> None:
     """Map where the converted rays cross a depth."""
-    from pyglim.workflows.figure_data import pierced, profile_of
+    from pyglim.api.figure_data import pierced, profile_of
 
     if any((start, end, via, width, step)) and not (start and end):
         raise InputError("The boxes of a profile need both --from and --to.")
@@ -234,7 +234,7 @@ def profile(
     equal_weights: EqualWeights = False,
 ) -> None:
     """Stack RFs in time, in boxes along a line, and draw them under their fold."""
-    from pyglim.workflows.figure_data import pierced, profile_of
+    from pyglim.api.figure_data import pierced, profile_of
 
     query = query_of(db, recipe, station, select, equal_weights)
 

@@ -98,7 +98,7 @@ def depth_slice(
     """Map a volume's amplitude at one depth."""
     import numpy as np
 
-    from pyglim.stack.grid import region_of
+    from pyglim.ccp.grid import region_of
 
     def draw(plot: Any) -> Any:
         with _opened(volume) as stack:

@@ -1,0 +1,1 @@
+"""`Database`, and the public functions on datasets and Streams."""

@@ -1,0 +1,195 @@
+"""The settings as keyword arguments. docs/option_types.py makes this from the settings classes: edit those."""
+
+from collections.abc import Callable, Sequence
+from os import PathLike
+from typing import Any, Literal, TypedDict
+
+
+class RecipeOptions(TypedDict, total=False):
+    phase: Literal["P", "PP", "S", "SKS", "ScS"]
+    """The incident phase: P, PP, S, SKS or ScS. A recipe named after a phase has that phase. Default: 'P'."""
+    model: str
+    """The TauP model that gives onset, slowness and surface velocities. Default: 'iasp91'."""
+    min_distance: float
+    """The nearest event, in degrees. Default: 28.1."""
+    max_distance: float
+    """The farthest event, in degrees. Default: 95.8."""
+    max_depth: float
+    """The deepest source, in km. Default: 800.0."""
+    sampling_rate: float
+    """Samples per second of preprocessed traces and RFs. Default: 10.0."""
+    window: Sequence[float]
+    """The seconds of the record that are deconvolved, where the record has them. Default: (-30.0, 110.0)."""
+    min_window: Sequence[float]
+    """A record that does not cover these seconds is rejected. Default: (-8.0, 25.0)."""
+    response: Literal["velocity", "displacement", "sensitivity", "none"]
+    """Remove the response to `velocity` or `displacement`, divide by the `sensitivity`, or do `none`. Default:
+    'velocity'."""
+    pre_filter: Sequence[float]
+    """Response removal passes nothing below the first frequency and all above the second, in Hz. Default: (0.005,
+    0.01)."""
+    bands: Sequence[Sequence[float]]
+    """Pass bands in Hz to choose from. An upper corner of 0 means `lowpass`. Default: ((0.03, 0.0), (0.1, 0.0), (0.5,
+    0.0))."""
+    lowpass: float
+    """The upper corner in Hz of bands that have none; 0 leaves them open. Default: 1.5."""
+    quality: Literal["weighted", "ladder", "vertical", "none"]
+    """`weighted`: reject the hopeless, and weigh the rest by their noise. `ladder`: every ratio, band by band.
+    `vertical`: the first band and `min_snr_vertical`. Or `none`. Left out, it is `weighted`; but `ladder` if the recipe
+    names `bands`, or a window or limit from here to `min_precursor_ratio`, or has the ladder's RFs already. Default:
+    'weighted'."""
+    noise_window: Sequence[float]
+    """Seconds that measure the noise. Default: (-25.0, -5.0)."""
+    signal_window: Sequence[float]
+    """Seconds that measure the signal. Default: (0.0, 30.0)."""
+    coda_window: Sequence[float]
+    """Seconds that measure the coda. Default: (15.0, 22.5)."""
+    precursor_window: Sequence[float]
+    """Seconds that measure the precursors of an S phase. Default: (-50.0, -10.0)."""
+    min_snr_vertical: float
+    """The least ratio of mean squares, signal over noise, on Z; 0 for no limit. Default: 2.0."""
+    min_snr_radial: float
+    """The same on R. Default: 0.0."""
+    max_coda_ratio: float
+    """The largest ratio of coda over signal, on R. Default: 1.0."""
+    min_precursor_ratio: float
+    """The least ratio of Z over R among the precursors; 0 for no limit. Default: 0.0."""
+    rotation: Literal["rtz", "lqt", "psvsh"]
+    """The frame of the deconvolution: `rtz`, `lqt` or `psvsh`. Default: 'rtz'."""
+    incidence: Literal["theoretical", "measured"]
+    """The angle of the `lqt` frame: `theoretical`, or `measured` from the motion between -2 and 10 s. Default:
+    'theoretical'."""
+    back_azimuth: Literal["theoretical", "measured"]
+    """The direction of R: `theoretical`, or `measured` from the P wave's motion. Default: 'theoretical'."""
+    surface_velocities: Sequence[float] | str | PathLike[str] | None
+    """[Vp, Vs] under the stations in km/s, or a gridded model's path. By default the top of `model`."""
+    deconvolution: (
+        Literal["iterative", "waterlevel", "damped", "noise", "spiking", "multitaper", "none"] | Callable[..., Any]
+    )
+    """`iterative`, `waterlevel`, `damped`, `noise`, `spiking`, `multitaper` or `none`. Default: 'iterative'."""
+    gauss: float
+    """The width a of the Gaussian filter exp(-ω²/4a²). Default: 2.5."""
+    source_window: Sequence[float]
+    """The seconds of the source component that are used, within `window`. Default: (-30.0, 110.0)."""
+    lags: Sequence[float]
+    """The times that the RF spans, in seconds. Default: (-10.0, 100.0)."""
+    spike_lags: Sequence[float] | None
+    """Iterative: the times at which spikes may lie. By default, all of `lags`."""
+    max_spikes: int
+    """Iterative: the most spikes. Default: 200."""
+    min_improvement: float
+    """Iterative: stop when a spike improves the fit by less than this, in per cent. Default: 0.001."""
+    prewhiten: bool
+    """Iterative: weigh each frequency by the record's noise there, so that the spikes fit the signal. Default: True."""
+    water_level: float
+    """Water level: as a share of the source's peak power. Default: 0.05."""
+    damping: float
+    """Damped: the constant, as a share of the source's peak power. Default: 0.01."""
+    white_noise: float
+    """Spiking: the share by which the source's autocorrelation is raised at lag 0. Default: 0.1."""
+    taper_length: float
+    """Multitaper: the seconds of each of the sliding windows. Default: 10.0."""
+    max_amplitude: float
+    """Reject an RF whose largest absolute value is above this. Default: 1.5."""
+    min_fit: float
+    """Reject an RF that explains less than this share of the record's energy, in per cent. Default: 0.0."""
+
+
+class HKOptions(TypedDict, total=False):
+    pool: float
+    """Stack each station with all others within so many km. Only for a database. Default: 0.0."""
+    equal_weights: bool
+    """Let all RFs count equally, whatever their `weight`. Default: False."""
+    vp: float
+    """The crust's mean P velocity, in km/s. Default: 6.3."""
+    vp_table: str | PathLike[str] | None
+    """A table with the columns `station` and `vp_km_s`. Stations that it lacks take `vp`. Not for `hk_stack`."""
+    vp_std: float
+    """Your doubt about Vp, as a standard deviation in km/s. It is part of `h_total_std_km` and `h_ps_std_km`. Default:
+    0.2."""
+    h_range: Sequence[float]
+    """The thicknesses that are searched, in km. Default: (20.0, 80.0)."""
+    h_step: float
+    """Kilometres between the grid's thicknesses. A step above the default thins the kept grid, and not the search.
+    Default: 0.25."""
+    kappa_range: Sequence[float]
+    """The ratios Vp/Vs that are searched. Default: (1.55, 2.05)."""
+    kappa_step: float
+    """The same for its ratios. Default: 0.01."""
+    weights: Sequence[float]
+    """The weights of Ps, PpPs and PpSs+PsPs; the last is subtracted. Default: (0.7, 0.2, 0.1)."""
+    coherence: float
+    """Weight each wave by its phase coherence to this power. 2 is usual, and 0 is the plain stack. Default: 0.0."""
+    bootstrap: int
+    """The number of draws that give the errors. Default: 200."""
+    sediment: bool
+    """Where sediment rings, measure it, filter the ringing out, and stack the crust below it. Default: False."""
+    assumed_kappa: float
+    """The Vp/Vs at which `h_ps_km` follows from the delay of Ps. Default: 1.75."""
+    assumed_kappa_std: float
+    """Your doubt about that ratio, as a standard deviation. It is part of `h_ps_std_km`. Default: 0.06."""
+
+
+class HKStackOptions(TypedDict, total=False):
+    equal_weights: bool
+    """Let all RFs count equally, whatever their `weight`. Default: False."""
+    vp_std: float
+    """Your doubt about Vp, as a standard deviation in km/s. It is part of `h_total_std_km` and `h_ps_std_km`. Default:
+    0.2."""
+    h_range: Sequence[float]
+    """The thicknesses that are searched, in km. Default: (20.0, 80.0)."""
+    h_step: float
+    """Kilometres between the grid's thicknesses. A step above the default thins the kept grid, and not the search.
+    Default: 0.25."""
+    kappa_range: Sequence[float]
+    """The ratios Vp/Vs that are searched. Default: (1.55, 2.05)."""
+    kappa_step: float
+    """The same for its ratios. Default: 0.01."""
+    weights: Sequence[float]
+    """The weights of Ps, PpPs and PpSs+PsPs; the last is subtracted. Default: (0.7, 0.2, 0.1)."""
+    coherence: float
+    """Weight each wave by its phase coherence to this power. 2 is usual, and 0 is the plain stack. Default: 0.0."""
+    bootstrap: int
+    """The number of draws that give the errors. Default: 200."""
+    sediment: bool
+    """Where sediment rings, measure it, filter the ringing out, and stack the crust below it. Default: False."""
+    assumed_kappa: float
+    """The Vp/Vs at which `h_ps_km` follows from the delay of Ps. Default: 1.75."""
+    assumed_kappa_std: float
+    """Your doubt about that ratio, as a standard deviation. It is part of `h_ps_std_km`. Default: 0.06."""
+
+
+class CCPOptions(TypedDict, total=False):
+    spacing: float | None
+    """Degrees between bins. By default it follows the distance between stations, and the radius."""
+    radius: float | None
+    """A sample goes to each bin within this many degrees. By default, cos 30° times a given spacing; with neither, what
+    holds enough signal."""
+    min_depth: float | None
+    """The top, in km below sea level. By default, the highest station."""
+    max_depth: float
+    """The bottom, in km below sea level; with multiples 200 at most, and by default. Default: 750.0."""
+    depth_step: float
+    """Kilometres between depths. Default: 1.0."""
+    model: str | PathLike[str]
+    """A TauP model's name, or the path of a 1-D or 3-D model. Default: 'iasp91'."""
+    reference: str | PathLike[str] | None
+    """The 1-D model outside a 3-D one, and that its per-cent values refer to. By default its own, else iasp91."""
+    keep_ratio: bool
+    """Where a 3-D model has one velocity, keep the reference's Vp/Vs, and not its other velocity. Default: False."""
+    plane_wave: bool
+    """Give each converted ray the slowness of its parent, as for synthetics made with plane waves. Default: False."""
+    multiples: Literal["PpPs", "PpSs", "zhu", "equal"] | None
+    """Stack `PpPs` or `PpSs` alone, or both with Ps, under `zhu`'s or `equal` weights."""
+    fresnel: float | None
+    """Let the radius grow with depth as the Fresnel zone of this period, in seconds."""
+    taper: bool
+    """Weigh samples by (1 - d²/r²)² at a distance d from a bin of radius r. Default: False."""
+    lowpass: float | None
+    """Low-pass the RFs at this frequency before migration, in Hz."""
+    highpass: float | None
+    """High-pass the RFs at this frequency before migration, in Hz."""
+    bootstrap: int
+    """Also store this many bootstrap stacks, from which picks get intervals. Default: 0."""
+    equal_weights: bool
+    """Let all RFs count equally, whatever their weights. Default: False."""

@@ -1,0 +1,1 @@
+"""A made-up array, the loopback servers that offer it, and `pyglim demo`."""

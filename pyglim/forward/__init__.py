@@ -1,0 +1,1 @@
+"""From layers to seismograms: every solver for layered media."""

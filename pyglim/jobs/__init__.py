@@ -1,0 +1,1 @@
+"""Work over a database: plan, map over workers, commit."""

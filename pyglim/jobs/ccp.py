@@ -1,0 +1,299 @@
+"""`pyglim ccp`: stack a database into a volume.
+
+Workers take tiles of bins, not stations. A tile's sums are then final where they are made: nothing is
+merged, no rank holds the volume, and rank 0 only writes bytes.
+"""
+
+import json
+import logging
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyglim import progress
+from pyglim.arrays import Floats, Mask, Table, batches
+from pyglim.ccp import bin_size, bins
+from pyglim.ccp import sample as ccp_sample
+from pyglim.ccp.stack import TileStack, bytes_per_cell, depth_axis, fresnel_zone, ray_reach, within
+from pyglim.config.ccp import CCPSettings
+from pyglim.config.recipe import is_shear
+from pyglim.earth.models3d import Model3D
+from pyglim.earth.rays import Model, Shells, reference_of
+from pyglim.earth.sphere import to_vectors
+from pyglim.errors import InputError
+from pyglim.formats import ccp as volume_file
+from pyglim.formats.models import load_model
+from pyglim.jobs.query import Query, StationReader
+from pyglim.parallel import Pool
+from pyglim.rf.records import RFs
+from pyglim.store.atomic import output_file, temporary_beside
+from pyglim.store.summary import RFSet
+from pyglim.text import counted, some_of
+
+log = logging.getLogger(__name__)
+
+MOST_BINS = 10_000_000
+_TILE_BYTES = 250_000_000
+_COVERING_RADIUS = 0.79  # of the spacing: the least that leaves next to none of the lattice's sphere uncovered
+_AS_BEFORE = (
+    "These bins ignore the fold, so that this recipe's stacks stay as they were. For wider ones give --radius, "
+    'or set quality = "weighted" in the recipe and run `pyglim db update`.'
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all tiles share."""
+
+    settings: CCPSettings
+    model: Model
+    model_file: Path | None  # holds a 3-D model's values, which the ranks of a node then share
+    depth: Floats
+    radii: Floats
+    sharing: Floats
+    bins: int
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    job: _Job
+    first_bin: int
+    vectors: Floats
+    stations: list[StationReader]
+    reach: Floats  # of each
+
+
+@dataclass(frozen=True, eq=False)
+class _Stacked:
+    chunks: list[volume_file.Chunk]
+    rfs: dict[str, tuple[int, int]]  # by station: those that were selected and can be placed, and those that cannot
+    hits: int
+    hits_outside: int
+    lit_bins: int
+
+
+class _Sample(NamedTuple):
+    """The RFs of a few groups of neighbouring stations."""
+
+    groups: list[list[RFs]]
+    fold_per_rf: float  # the selected weight for each RF that the index counts
+
+    @property
+    def table(self) -> Table:
+        return np.concatenate([rfs.table for group in self.groups for rfs in group])
+
+
+class Summary(NamedTuple):
+    """What there is to say of a stack."""
+
+    notes: list[str]  # what was chosen or assumed for the user
+    lines: list[str]  # those, and what was done
+
+
+def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summary:
+    """Write the volume."""
+    query = replace(query, equal_weights=query.equal_weights or settings.equal_weights)
+    readers = _placed(query.readers())
+    phase = readers[0].summary.phase
+    if settings.multiples and is_shear(phase):
+        raise InputError(f"Multiples are stacked for P only, and recipe {query.recipe} has the phase {phase}.")
+    model, notes = load_model(settings.model, settings.reference, keep_ratio=settings.keep_ratio)
+    sets = dict(
+        zip(RFSet._fields, map(np.array, zip(*(reader.summary for reader in readers), strict=True)), strict=True)
+    )
+    depth = depth_axis(settings, sets["top"].min())
+    reach = ray_reach(model, phase, settings.max_depth, sets["max_slowness"])
+    sites = bins.Sites(sets["latitude"], sets["longitude"], reach + sets["spread"], sets["rfs"])
+    sample = _read_sample(readers, sites)
+    if settings.spacing or settings.radius or query.keeps_format_1() or not sample.groups:
+        settings = _with_bin_size(settings, sites, notes)
+        radii = np.full(len(depth), settings.radius)
+    else:
+        chosen = bin_size.choose(sites, sample.table, sample.fold_per_rf * sites.rfs, model, phase, depth)
+        settings = settings.model_copy(update={"spacing": chosen.spacing, "radius": float(chosen.radii[0])})
+        radii = chosen.radii
+        notes.append(f"{chosen.reason} Set others with --spacing and --radius.")
+    assert settings.spacing and settings.radius
+    if settings.fresnel:
+        radii = np.maximum(radii, fresnel_zone(settings.fresnel, model, phase, depth))
+    sharing = ccp_sample.shared_noise(sample.groups, settings, Shells.of(reference_of(model), depth), settings.radius)
+    sites = sites._replace(reach=sites.reach + radii.max())
+    latitude, longitude = _lattice(sites, settings.spacing, len(depth) * (12 + 4 * settings.bootstrap))
+    vectors = to_vectors(latitude, longitude)
+    tiles = bins.make_tiles(sites, vectors, _TILE_BYTES // (len(depth) * bytes_per_cell(settings)), pool.size)
+
+    coordinates = {"latitude": latitude, "longitude": longitude, "depth": depth, "station": sets["station"].tolist()}
+    coordinates |= {"station_latitude": sets["latitude"], "station_longitude": sets["longitude"]}
+    coordinates["station_elevation"] = 0.0 - 1000 * sets["top"]
+    with (
+        output_file(output) as temporary,
+        _shared(model, output) as (light_model, model_file),
+        volume_file.creating(temporary, coordinates, settings.bootstrap, _attributes(query, settings, phase)) as file,
+    ):
+        job = _Job(settings, light_model, model_file, depth, radii, sharing, len(vectors))
+        tasks = (
+            _Task(job, tile.bins.start, vectors[tile.bins], [readers[i] for i in tile.stations], reach[tile.stations])
+            for tile in tiles
+        )
+        total = _write_all(file, progress.track(pool.map(_stack_tile, tasks), len(tiles), "Stacking tiles"))
+        placed, unplaced = np.array([(0, 0), *total.rfs.values()]).T
+        if unplaced.any():
+            problem = f"{counted(unplaced.sum(), 'receiver function')} came with no back-azimuth or position"
+            if not placed.any():
+                raise InputError(f"{problem}. Import them again, with those in their headers.")
+            log.warning("%s, and the stack leaves them out.", problem)
+        if total.rfs and not placed.any():
+            raise query.nothing_selected()
+        if not total.hits:
+            raise InputError("No ray passed a bin. Raise --radius, or choose depths that the RFs reach.")
+        file.attributes["receiver_functions"] = placed.sum()
+        file.attributes["widest_radius"] = radii.max()
+        if isinstance(model, Model3D):
+            file.attributes["share_outside_model"] = share = total.hits_outside / total.hits
+            notes.append(
+                f"{share:.1%} of the stacked samples lie outside {model.name}, and used {reference_of(model).name}."
+            )
+    if placed.astype(bool).sum() == 1:
+        notes.append("With one station, the errors and the flags of picks miss noise that all its RFs have in common.")
+    elif placed.max() == 1 and len(np.unique(sample.table["event"])) == 1:
+        notes.append("With one earthquake, the errors and the flags of picks miss noise that its source gives all RFs.")
+    stacked = f"{counted(placed.sum(), 'receiver function')} from {counted(placed.astype(bool).sum(), 'station')}"
+    extent = f"{total.lit_bins:,} of {counted(len(vectors), 'bin')}, from {depth[0]:g} to {depth[-1]:g} km"
+    return Summary(notes, [*notes, f"Stacked {stacked} into {extent}.", f"Wrote {output}"])
+
+
+def _placed(readers: list[StationReader]) -> list[StationReader]:
+    """Imported RFs may come with no position."""
+    if lost := [reader.station for reader in readers if math.isnan(reader.summary.latitude)]:
+        problem = f"The position of {some_of(lost, 5)} is unknown"
+        if len(lost) == len(readers):
+            raise InputError(f"{problem}. Import those RFs again, with it in their headers.")
+        log.warning("%s, so the stack leaves out %s.", problem, counted(len(lost), "station"))
+    return [reader for reader in readers if not math.isnan(reader.summary.latitude)]
+
+
+def _can_be_placed(rfs: RFs) -> Mask:
+    return np.isfinite(rfs.table["station_latitude"] + rfs.table["back_azimuth"])
+
+
+def _read_sample(readers: list[StationReader], sites: bins.Sites) -> _Sample:
+    """Where the selection leaves the sampled stations nothing, others are read until one has RFs."""
+    planned = ccp_sample.neighbour_groups(sites)
+    others = np.setdiff1d(np.arange(len(readers)), np.concatenate(planned))[:, None]
+    groups: list[list[RFs]] = []
+    weight, counted_rfs = 0.0, 0
+    for number, members in enumerate(chain(planned, others)):
+        if groups and number >= len(planned):
+            break
+        group = []
+        for i in members:
+            rfs = readers[i].read()
+            rfs = rfs.take(_can_be_placed(rfs))
+            weight, counted_rfs = weight + float(rfs.table["weight"].sum()), counted_rfs + sites.rfs[i]
+            if len(rfs):
+                group.append(ccp_sample.thinned(rfs))
+        if group:
+            groups.append(group)
+    return _Sample(groups, weight / counted_rfs)
+
+
+def _with_bin_size(settings: CCPSettings, sites: bins.Sites, notes: list[str]) -> CCPSettings:
+    spacing = settings.spacing
+    if spacing is None:
+        spacing, reason = bins.default_spacing(sites)
+        if settings.radius and settings.radius < _COVERING_RADIUS * spacing:
+            spacing, reason = float(f"{settings.radius / bins.DEFAULT_RADIUS:.2g}"), "it suits the radius"
+        notes.append(f"The bin spacing is {spacing:g}°: {reason}. Set another with --spacing.")
+        if settings.radius is None:
+            notes.append(_AS_BEFORE)
+    radius = settings.radius or spacing * bins.DEFAULT_RADIUS
+    if radius < _COVERING_RADIUS * spacing:
+        log.warning(
+            "A radius under %.3g° leaves gaps between bins, and samples there are lost.", _COVERING_RADIUS * spacing
+        )
+    return settings.model_copy(update={"spacing": spacing, "radius": radius})
+
+
+def _lattice(sites: bins.Sites, spacing: float, bytes_per_bin: int) -> tuple[Floats, Floats]:
+    caps = 10 / np.radians(spacing) ** 2 * np.sum(np.sin(np.radians(sites.reach.clip(max=180)) / 2) ** 2)
+    if caps > MOST_BINS and (count := bins.estimated_bins(sites, spacing)) > MOST_BINS:
+        raise InputError(
+            f"A spacing of {spacing:g}° needs about {count:.2g} bins and {count * bytes_per_bin / 1e9:,.0f} GB, and "
+            f"the most is {MOST_BINS:,} bins. Use a --spacing of {1.05 * spacing * np.sqrt(count / MOST_BINS):.2g} "
+            "or more, fewer stations, or a smaller --max-depth."
+        )
+    latitude, longitude = bins.find_bins(sites, spacing)
+    if not len(latitude):
+        raise InputError("No bin lies in reach of a station. Raise --radius, or lower --spacing.")
+    return latitude, longitude
+
+
+def _attributes(query: Query, settings: CCPSettings, phase: str) -> dict[str, Any]:
+    recipe = query.settings.recipes.get(query.recipe)
+    made = {"ccp": settings.model_dump(), "recipe": recipe and recipe.model_dump(), "select": query.selection.ranges()}
+    return {
+        "title": "Common-conversion-point stack of receiver functions",
+        "recipe": query.recipe,
+        "phase": phase,
+        "model": Path(settings.model).name,
+        "spacing": settings.spacing,
+        "radius": settings.radius,
+        "settings": json.dumps({**made, "stations": list(query.patterns)}),
+    }
+
+
+@contextmanager
+def _shared(model: Model, output: Path) -> Iterator[tuple[Model, Path | None]]:
+    """The model without its 3-D values, and a file of them beside the output, which every rank can see."""
+    if not isinstance(model, Model3D):
+        yield model, None
+        return
+    with temporary_beside(output) as path:
+        with path.open("wb") as file:
+            np.save(file, np.ascontiguousarray(model.values, np.float32))
+        yield replace(model, values=np.empty(0)), path
+
+
+def _write_all(file: volume_file.VolumeFile, results: Iterator[_Stacked]) -> _Stacked:
+    rfs, counts = {}, np.zeros(3, np.int64)
+    for result in results:
+        file.write(result.chunks)
+        rfs.update(result.rfs)
+        counts += result.hits, result.hits_outside, result.lit_bins
+    return _Stacked([], rfs, *counts.tolist())
+
+
+def _lone_bins(task: _Task) -> Mask:
+    stations = np.zeros(len(task.vectors), int)
+    for reader, reach in zip(task.stations, task.reach, strict=True):
+        site = reader.summary
+        stations += within(task.vectors, (site.latitude, site.longitude), reach + site.spread + task.job.radii.max())
+    return stations < 2
+
+
+def _stack_tile(task: _Task) -> _Stacked:
+    job, model = task.job, task.job.model
+    if job.model_file:
+        model = replace(model, values=np.load(job.model_file, mmap_mode="r"))  # type: ignore[call-arg]
+    stack = TileStack(job.settings, Shells.of(model, job.depth), job.radii, task.vectors, job.sharing, _lone_bins(task))
+    counts = {}
+    for reader, reach in zip(task.stations, task.reach, strict=True):
+        rfs, summary = reader.read(), reader.summary
+        placed = _can_be_placed(rfs)
+        counts[reader.station] = int(placed.sum()), int((~placed).sum())
+        if placed.any():
+            stack.add(
+                rfs if placed.all() else rfs.take(placed), (summary.latitude, summary.longitude), reach, summary.spread
+            )
+    chunks, hits, lit = [], 0, 0
+    for block in batches(len(task.vectors), bins.BLOCK):  # so that only the sums are ever held whole
+        fields = stack.result(block)
+        chunks += volume_file.packed(fields, task.first_bin + block.start, job.bins)
+        hits, lit = hits + int(fields["hits"].sum()), lit + int(fields["hits"].any(axis=1).sum())
+    return _Stacked(chunks, counts, hits, stack.hits_outside, lit)

@@ -1,0 +1,1 @@
+"""Raw records and receiver functions, for other programs."""

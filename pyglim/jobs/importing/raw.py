@@ -1,0 +1,200 @@
+"""`pyglim db import`: store the raw records in the user's files, then process them."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyglim import progress
+from pyglim.arrays import Table, batches, blank
+from pyglim.errors import InputError
+from pyglim.formats.paths import walk
+from pyglim.formats.waveforms import Reader, forget_files
+from pyglim.jobs.account import Account
+from pyglim.jobs.importing.notes import FileUse, moved_notes, phase_notes, station_notes, unmatched_notes
+from pyglim.jobs.importing.waiting import OPEN_ENDED, UNCLAIMED, remember, waiting
+from pyglim.jobs.station import StationWork
+from pyglim.jobs.task import StationTask
+from pyglim.jobs.writer import Writer
+from pyglim.parallel import Pool
+from pyglim.rf.records import EVENT, Records, record_keys
+from pyglim.sources.assemble import MISSING_METADATA, Assembly, Entry, Read, notes
+from pyglim.sources.given import GivenMetadata
+from pyglim.sources.identify import EventFinder, Position, StationFinder
+from pyglim.sources.local import Listing, entries_of, scan
+from pyglim.sources.matching import match_events
+from pyglim.sources.timing import are_mistimed
+from pyglim.sources.trace_index import TraceIndex
+from pyglim.store.folder import Folder
+from pyglim.store.summary import StationChange
+from pyglim.text import counted
+
+_FILES_PER_TASK = 200
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    station: StationTask
+    entries: list[Entry]
+    events: Table
+    epochs: list[Any]
+
+
+def import_raw(pool: Pool, folder: Folder, paths: Sequence[Path], events: Any = None, stations: Any = None) -> Account:
+    """Import waveform files, catalogues and station metadata, making the database if it is not there.
+
+    `events` and `stations` are paths, or an ObsPy Catalog and Inventory.
+    """
+    if not (paths or events or stations):
+        raise InputError("There is nothing to import. Give files or folders, --events or --stations.")
+    files, given = walk(paths, leave_out=folder.root), GivenMetadata.of(events, stations)
+    files = [file for file in files if file not in given.files]
+    folder.create()
+    with Writer.open(folder, pool) as writer, closing(TraceIndex()) as trace_index:
+        try:
+            _import(writer, trace_index, files, given)
+        finally:
+            forget_files()
+        writer.process_stale()
+    account = writer.account
+    if paths and not (account.stored or account.already_stored or (given.any and not trace_index.counts)):
+        lines = [*account.remarks(), *account.counts()]
+        raise InputError("\n".join([f"Nothing could be imported from {counted(len(files), 'file')}.", *lines]))
+    return account
+
+
+def list_files(
+    pool: Pool, files: Sequence[str], read: Callable[[Any], Listing], trace_index: TraceIndex, total: Listing
+) -> None:
+    """Read the files' headers on all workers. Their rows go in the trace index, and all else into `total`."""
+    size = max(1, min(_FILES_PER_TASK, len(files) // 8))
+    parts = [files[part] for part in batches(len(files), size)]
+    for listing in progress.track(pool.map(read, parts), len(parts), "Reading headers"):
+        trace_index.put(listing.rows)
+        total.add(listing)
+
+
+def put_catalogue(writer: Writer, catalogue: Table) -> Table:
+    """Add a catalogue to the index, revise the events that it has already, and give it back with their keys."""
+    listed = match_events(writer.index.events(), catalogue)
+    writer.index.put_events(listed.new, listed.revised)
+    known = writer.index.events()
+    return known[np.isin(known["event"], listed.keys)]
+
+
+def find_events(writer: Writer, listing: Listing, given: GivenMetadata) -> EventFinder:
+    """Add the events of the catalogue and of the headers to the index."""
+    catalogue = put_catalogue(writer, given.events)
+    finder = EventFinder(writer.index.events(), catalogue, listing.origins)
+    writer.index.put_events(finder.stated, blank(EVENT, 0))
+    return finder
+
+
+def confirm_guessed_events(writer: Writer, finder: EventFinder) -> None:
+    """Events with an assumed time entered the index with their records. Have the records near them checked."""
+    if len(finder.guessed):
+        stored = np.isin(finder.guessed["event"], writer.index.events()["event"])
+        writer.index.put_events(finder.guessed[stored], blank(EVENT, 0))
+
+
+def stored_positions(writer: Writer) -> dict[str, Position | None]:
+    """The database's stations, and where they are if that is known."""
+    rows = writer.index.rows("SELECT station, latitude, longitude FROM stations")
+    return {station: None if latitude is None else (latitude, longitude) for station, latitude, longitude in rows}
+
+
+def _import(writer: Writer, trace_index: TraceIndex, files: list[str], given: GivenMetadata) -> None:
+    listing, stored = Listing(), stored_positions(writer)
+    list_files(writer.pool, files, scan, trace_index, listing)
+    given.add_found(listing.metadata)
+    # New events, and a station that has moved, change which parts of continuous files are wanted.
+    recut = not trace_index.counts and bool(len(given.events) or StationFinder(given.epochs, stored, {}).moved())
+    again = _files_to_retry(writer, given, set(files), continuous=recut)
+    list_files(writer.pool, again, scan, trace_index, listing)
+    listing.settle_depths()
+    if undescribed := trace_index.counts.keys() - stored.keys() - given.epochs.keys():
+        given.add_remembered(waiting(writer.index, [UNCLAIMED]), undescribed)
+    events = find_events(writer, listing, given)
+    stations = StationFinder(given.epochs, stored, listing.positions(trace_index.counts))
+    sources = stations.sources(trace_index.largest_first())
+    sources |= {name: [] for name in stored.keys() - sources.keys() if stations.epochs(name)}
+    tasks = (
+        _Task(writer.task(name), *events.tie(entries_of(trace_index.get(*named))), stations.epochs(name))
+        for name, named in sources.items()
+    )
+    use = _run(writer, tasks, len(sources))
+    confirm_guessed_events(writer, events)
+    unclaimed = {file: UNCLAIMED for file, names in given.station_files.items() if names - sources.keys()}
+    remember(writer.index, [*files, *again], use.missing | unclaimed)
+    account, new = writer.account, set(files)
+    unused = {
+        f: MISSING_METADATA[need]
+        for f, need in use.missing.items()
+        if f not in use.used and (f in new or need != OPEN_ENDED)
+    }
+    account.skipped = unused | account.skipped | listing.skipped | given.skipped
+    account.notes += [*notes(listing.assumptions, use.assumptions), *station_notes(use, sources), *phase_notes(writer)]
+    account.notes += [*moved_notes(stations), *unmatched_notes(given, sources, use)]
+    if given.any and not trace_index.counts:
+        described = counted(len(given.epochs), "station")
+        account.notes.append(f"Read {counted(len(given.events), 'event')} and the metadata of {described}.")
+
+
+def _run(writer: Writer, tasks: Iterable[_Task], count: int) -> FileUse:
+    use = FileUse()
+    for change, account, its_use in progress.track(writer.pool.map(_station, tasks), count, "Importing stations"):
+        writer.index.record(change)
+        writer.account.add(account)
+        use.add(its_use)
+    return use
+
+
+def _files_to_retry(writer: Writer, given: GivenMetadata, named: set[str], *, continuous: bool) -> list[str]:
+    """The waiting files that these metadata may finish. A whole archive is read again only when that is the point."""
+    reasons = [OPEN_ENDED] if continuous else []
+    if given.epochs:
+        reasons += ["stations", "both"]
+    if len(given.events):
+        reasons += ["events", "both", "disputed"]
+    return sorted(set(waiting(writer.index, reasons)) - named)
+
+
+def _station(task: _Task) -> tuple[StationChange, Account, FileUse]:
+    with Reader() as read:
+        return import_station(task.station, task.entries, task.events, task.epochs, read)
+
+
+def import_station(
+    task: StationTask, entries: list[Entry], events: Table, epochs: list[Any], read: Read
+) -> tuple[StationChange, Account, FileUse]:
+    """Store and process one station's records and metadata."""
+    work = StationWork.begin(task)
+    metadata = work.raw.metadata().updated(task.station, epochs)
+    assembly = Assembly(entries, read, events, metadata.channels, task.settings)
+    work.add(_not_stored(work, assembly.records()), events, metadata)
+    work.miss(assembly.misses)
+    work.account.skipped = assembly.unreadable
+    missing = {entry.trace.file: OPEN_ENDED for entry in entries if entry.event is None} | assembly.unused()
+    unplaced = [task.station] if {"stations", "both"} & set(missing.values()) else []
+    change, account = work.finish()
+    mistimed = [task.station] if are_mistimed(assembly.arrivals) else []
+    return change, account, FileUse(assembly.used, missing, assembly.assumptions, unplaced, mistimed)
+
+
+def _not_stored(work: StationWork, records: Iterable[Records]) -> Iterator[Records]:
+    """The records that are new, or that differ from the stored ones of the same channels, which they replace."""
+    stored = dict(zip(record_keys(work.raw.records).tolist(), work.raw.records.copy(), strict=True))
+    for record in records:
+        row = record.table[0]
+        old = stored.get((int(row["event"]), str(row["phase"])))
+        if old is not None:
+            old["offset"], old["source"] = row["offset"], row["source"]
+            other_sensor = old["location"] != row["location"] or old["channels"][0] != row["channels"][0]
+            shorter = row["samples"].min() < old["samples"].min() - 1  # as from one of two day files that it spans
+            if other_sensor or shorter or old.tobytes() == row.tobytes():
+                work.account.already_stored += 1
+                continue
+        yield record

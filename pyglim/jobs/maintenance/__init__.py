@@ -1,0 +1,1 @@
+"""Keeping the files and the index sound."""

@@ -1,0 +1,94 @@
+"""Run a per-station method over a database: selection, exclusions, weights, pooling, workers, progress and files."""
+
+import logging
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pyglim import progress
+from pyglim.errors import InputError
+from pyglim.formats.station_arrays import creating, grids_beside
+from pyglim.formats.tables import write_table
+from pyglim.jobs.pooling import Neighbourhood, as_tasks, neighbourhoods, read_pools
+from pyglim.jobs.query import Query
+from pyglim.parallel import Pool
+from pyglim.station.method import Method, Result, Settings
+from pyglim.store.atomic import output_file
+from pyglim.text import counted
+
+log = logging.getLogger(__name__)
+Task = TypeVar("Task")
+Found = TypeVar("Found")
+_FAILURES_SHOWN = 5
+
+
+def over_stations(
+    pool: Pool, work: Callable[[Task], Iterable[Found]], tasks: Iterable[Task], stations: int, title: str
+) -> Iterator[Found]:
+    """What `work` finds at each station of its tasks, in any order and with a progress bar."""
+    return progress.track(chain.from_iterable(pool.map(work, tasks)), stations, f"{title}, by station")
+
+
+def run_method(
+    pool: Pool,
+    query: Query,
+    method: Method[Settings],
+    settings: Settings,
+    table: Path | None = None,
+    own_settings: Callable[[list[str]], list[Settings]] | None = None,
+) -> dict[str, list[Any]]:
+    """The method's columns, with a row for each station that has selected RFs, in the order of their names.
+
+    They are written to `table`, and the method's arrays beside it. `own_settings` gives each of the named stations
+    settings of its own.
+    """
+    readers = replace(query, equal_weights=settings.equal_weights).readers()
+    if method.check:
+        method.check(settings, readers[0].summary.phase, query.rotation())
+    names = [reader.station for reader in readers]
+    own = dict(zip(names, own_settings(names) if own_settings else [settings] * len(names), strict=True))
+    shares = as_tasks(neighbourhoods(readers, settings.pool), pool.size)
+    tasks = ([(station, own[station.own.station]) for station in share] for share in shares)
+    origin = {"recipe": query.recipe, "selection": query.selection.model_dump_json(exclude_none=True)}
+    rows, failures, arrays = [], [], None
+    with ExitStack() as files:  # opened first, so that a bad path is refused before the work
+        table_file = files.enter_context(output_file(table)) if table else None
+        if table and method.arrays:
+            arrays = files.enter_context(creating(grids_beside(table), names, method, settings, origin))
+        for result in over_stations(pool, partial(_estimate, method), tasks, len(names), method.title):
+            if isinstance(result, str):
+                failures.append(result)
+            elif result:
+                rows.append(result.row)
+                if arrays:
+                    arrays.write(result)
+        if not rows:
+            raise InputError(min(failures)) if failures else query.nothing_selected()
+        rows.sort(key=lambda row: row["station"])
+        columns = {name: [row[name] for row in rows] for name in method.columns}
+        if arrays:
+            arrays.write_columns(columns)
+        if table_file:
+            write_table(table_file, columns)
+    if failures:
+        shown = "\n".join(sorted(failures)[:_FAILURES_SHOWN])
+        log.warning("%s has no result for %s:\n%s", method.title, counted(len(failures), "station"), shown)
+    return columns
+
+
+def _estimate(
+    method: Method[Settings], stations: Sequence[tuple[Neighbourhood, Settings]]
+) -> list[Result | str | None]:
+    """For each station its result; or why its RFs give none; or None if none are selected."""
+    results: list[Result | str | None] = []
+    pools = read_pools([station for station, _ in stations], method.traces)
+    for pooled, (station, settings) in zip(pools, stations, strict=True):
+        try:
+            results.append(method.estimate(pooled, settings) if pooled else None)
+        except InputError as error:
+            results.append(f"{station.own.station}: {error}")
+    return results

@@ -1,0 +1,160 @@
+"""One station's page. Workers draw these."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import xarray as xr
+from matplotlib import style
+
+from pyglim import plot
+from pyglim.api.analysis import harmonics
+from pyglim.api.database import Database
+from pyglim.api.figure_data import kept_result, read_dataset, stacked_rfs
+from pyglim.api.hk import hk_stack
+from pyglim.config.recipe import is_shear
+from pyglim.errors import InputError
+from pyglim.jobs.pooling import Neighbourhood
+from pyglim.jobs.query import Query, StationReader
+from pyglim.plot.figure import draw_to
+from pyglim.report.files import STATIONS, write_page
+from pyglim.report.tables import NUMBERS, cells, flag_meanings, outcome_rows
+from pyglim.rf.dataset import columns
+from pyglim.rf.reasons import ACCEPTED
+from pyglim.station.hk.estimate import COLUMNS
+from pyglim.store.index import RAW
+from pyglim.store.rfs import RFStation
+
+DPI = 110
+FIGURES = {
+    "rfs": "Receiver functions",
+    "hk": "H-κ stack",
+    "harmonics": "Harmonics",
+    "events": "Events",
+    "record": "A rejected record",
+}
+
+
+class Picture(NamedTuple):
+    """A figure's file, or why there is none."""
+
+    title: str
+    file: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class PageTask:
+    """All that a worker needs for a page."""
+
+    root: Path
+    query: Query
+    station: str
+    latitude: float
+    longitude: float
+    segments: list[str]
+    tally: dict[str, Counter[str]]  # by recipe
+    reader: StationReader | None  # None if the station has no RFs
+    kept: xr.Dataset | None  # its row of hk.csv, if that is current
+    pool: Neighbourhood | None  # the stations that went into that row
+    neighbours: tuple[str, str]  # the pages before and after
+
+
+@dataclass
+class Page:
+    """What a page shows, and what the index needs from it."""
+
+    row: dict[str, Any]
+    pictures: list[Picture] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def page_files(station: str) -> list[str]:
+    """The files that a station's page may have."""
+    return [f"{STATIONS}/{station}{end}" for end in (".html", *(f".{name}.png" for name in FIGURES))]
+
+
+def write_station(task: PageTask) -> Page:
+    """Draw a station's figures and write its page. A figure that cannot be drawn leaves a note in its place."""
+    page = Page({"station": task.station, "latitude": task.latitude, "longitude": task.longitude, "n": 0})
+    counts = task.tally.get(task.query.recipe, Counter())
+    rfs = _attempt(task, page, "rfs", lambda: _read(task))
+    if rfs is not None:
+        page.row["n"] = rfs.sizes["record"]
+        _draw(task, page, "rfs", lambda: _with_margins(plot.plot_rfs(rfs)))
+        if not is_shear(rfs.attrs["phase"]):
+            _draw(task, page, "hk", lambda: _draw_hk(task, page, rfs))
+        _draw(task, page, "harmonics", lambda: _with_margins(plot.plot_harmonics(harmonics(rfs))))
+    if task.segments:
+        _draw(task, page, "events", lambda: plot.plot_events(_outcomes(task)))
+    if counts.total() and not counts[ACCEPTED]:
+        choice = {"recipe": task.query.recipe, "reason": counts.most_common(1)[0][0]}
+        database = Database(task.query.folder.root)
+        _draw(task, page, "record", lambda: plot.plot_record(database, task.station, **choice))  # type: ignore[arg-type]
+    write_page(
+        task.root / page_files(task.station)[0],
+        "station.html",
+        task=task,
+        page=page,
+        facts=[(NUMBERS[name][0], text) for name, text in cells(page.row).items()],
+        flags=flag_meanings([page.row]),
+        outcomes=outcome_rows(counts),
+        misses=outcome_rows(task.tally.get(RAW, Counter())),
+    )
+    return page
+
+
+def _with_margins(figure: Any) -> Any:
+    """Fixed margins, in inches, for figures whose labels hardly vary: a fitted layout takes as long as the drawing."""
+    width, height = figure.get_size_inches()
+    figure.set_layout_engine(None)
+    figure.subplots_adjust(1.1 / width, 0.7 / height, 1 - 0.2 / width, 1 - 0.7 / height, wspace=0.13, hspace=0.06)
+    return figure
+
+
+def _read(task: PageTask) -> Any:
+    if task.reader is None:
+        raise InputError(f"Recipe {task.query.recipe} has no receiver function at this station.")
+    return read_dataset(task.reader)
+
+
+def _draw_hk(task: PageTask, page: Page, rfs: Any) -> Any:
+    table = task.query.result("hk", ".csv")
+    result = hk_stack(rfs) if task.kept is None else kept_result(table, task.kept)
+    page.row |= {name: result[name].item() for name in COLUMNS if name not in page.row}
+    if task.kept is not None and task.pool and (task.pool.others or task.kept.attrs["equal_weights"]):
+        rfs = stacked_rfs(task.pool, task.kept)
+    return plot.plot_hk(result, rfs)
+
+
+def _outcomes(task: PageTask) -> Any:
+    folder = task.query.folder.segments(task.station, task.query.recipe)
+    return xr.Dataset(
+        columns(RFStation.open(task.station, folder, task.segments).outcomes, ()), {"station": task.station}
+    )
+
+
+def _draw(task: PageTask, page: Page, name: str, draw: Callable[[], Any]) -> None:
+    def save() -> None:
+        with style.context("default"):  # the user's own sizes of type would not fit the margins
+            draw_to(task.root / STATIONS / file, draw, DPI)
+        page.pictures.append(Picture(FIGURES[name], file))
+
+    file = f"{task.station}.{name}.png"
+    _attempt(task, page, name, save)
+
+
+def _attempt(task: PageTask, page: Page, name: str, step: Callable[[], Any]) -> Any:
+    """One bad station never ends the run. Data that do not suit a figure are no failure; anything else is."""
+    try:
+        return step()
+    except InputError as error:
+        page.pictures.append(Picture(FIGURES[name], note=str(error)))
+    except (OSError, MemoryError):
+        raise
+    except Exception as error:
+        page.pictures.append(Picture(FIGURES[name], note=f"This figure failed: {error}"))
+        page.failures.append(f"{task.station}, {name}: {error}")
+    return None

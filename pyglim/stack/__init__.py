@@ -1,1 +1,0 @@
-"""Stacks of receiver functions: H-κ, common conversion points, sections and picks."""

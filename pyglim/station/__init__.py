@@ -1,0 +1,1 @@
+"""What one station's receiver functions say."""

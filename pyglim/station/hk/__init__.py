@@ -1,0 +1,1 @@
+"""Crustal thickness and Vp/Vs."""

@@ -1,0 +1,256 @@
+"""The H-κ stack over its grid, and its maximum in every bootstrap draw.
+
+Two things keep it quick. The whole surface is stacked from sums of RFs of nearly equal slowness. The maxima
+are then sought with each RF's own slowness, but only at nodes that are high enough to win a draw.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pyglim.arrays import Floats, Integers, Mask, Numbers, batches
+from pyglim.compiled import helper, kernel
+from pyglim.earth.rays import LEGS, vertical_slowness
+from pyglim.earth.sphere import KM_PER_DEGREE
+from pyglim.peaks import vertex
+from pyglim.rf import filters
+from pyglim.rf.bootstrap import Sample
+from pyglim.rf.records import Traces
+
+WAVES = ("Ps", "PpPs", "PpSs")
+SIGNS = np.array([1, 1, -1])
+_GROUP_WIDTH = 0.2 / KM_PER_DEGREE  # s/km; it moves PpPs by 0.02 s at most under 40 km of crust
+_GROUP_HEIGHT = 0.1  # km; so does this
+_GROUPING_ERROR = 0.02  # a generous bound, as a share of the maximum
+_REACH_IN_ERRORS = 2.3  # a node would have to rise, and the best one fall, this far: over 4 errors of their difference
+_CELLS_AT_ONCE = 1 << 18
+
+
+def delays_per_km(vp: float, kappa: Numbers, slowness: Numbers) -> Floats:
+    """Seconds of delay for each km of crust (km/s and s/km in), with the WAVES along a new first axis."""
+    q_alpha, q_beta = vertical_slowness(vp, slowness), vertical_slowness(vp / kappa, slowness)
+    return np.array([LEGS[wave][0] * q_beta + LEGS[wave][1] * q_alpha for wave in WAVES])
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """The crusts that are tried, and how the waves are combined."""
+
+    h: Floats
+    kappa: Floats
+    vp: float
+    weights: Floats  # with their signs
+    coherence: float
+    cover: float = 0.0  # km of sediment, which `h` includes
+    shifts: tuple[float, float, float] = (0.0, 0.0, 0.0)  # seconds that the sediment adds to each wave
+
+    def times(self, h: Numbers, kappa: Numbers, slowness: Numbers) -> Floats:
+        """The delay of each wave, along the first axis."""
+        per_km = delays_per_km(self.vp, kappa, slowness)
+        return per_km * np.maximum(h - self.cover, 0) + np.array(self.shifts, ndmin=per_km.ndim).T
+
+
+class Maxima(NamedTuple):
+    """Where the stack is highest, for each row of counts."""
+
+    h: Floats
+    kappa: Floats
+    on_edge: Mask
+
+
+class Surface:
+    """One station's weighted stack. `values` is over (κ, H).
+
+    In a pool, `lifts` are the km by which each RF's sensor lies above the station's own. It has so much more crust.
+    """
+
+    def __init__(
+        self,
+        traces: Traces,
+        slowness: Floats,
+        search: Search,
+        sample: Sample | None = None,
+        lifts: Floats | None = None,
+    ) -> None:
+        self.lifts = np.zeros(len(slowness), np.float32) if lifts is None else lifts.astype(np.float32)
+        self.sample = sample or Sample.independent(len(slowness))
+        self.search, self.slowness, self._rate = search, slowness, traces.axis.rate
+        weights = self.sample.weights
+        self.mean_slowness = float(slowness @ weights / weights.sum(dtype=float))
+        alike = slowness // _GROUP_WIDTH + 1j * np.round(self.lifts / _GROUP_HEIGHT)
+        self.groups = np.unique(alike, return_inverse=True)[1]  # of nearly equal slowness and lift
+        self.group_slowness, self.group_lifts = (
+            np.bincount(self.groups, values * weights) / np.bincount(self.groups, weights)
+            for values in (slowness, self.lifts)
+        )
+        self.ps_range = search.times(search.h[[0, -1]], search.kappa[[0, -1]], self.mean_slowness)[0]  # in seconds
+        self._h = np.maximum(search.h - search.cover, 0).astype(np.float32)
+        self._shifts = np.array(search.shifts, np.float32) * np.float32(self._rate)
+        self._own_samples_per_km = self._samples_per_km(slowness)
+        needed = int(self._own_samples_per_km.max() * (self._h[-1] + max(self.lifts.max(), 0)) + self._shifts.max()) + 3
+        data = _from_onset(traces.data, traces.axis.first, needed)
+        present = np.isfinite(data)
+        self._data = data if present.all() else np.where(present, data, np.float32(0))
+        self._error = np.sqrt(self.sample.variance(data))
+        # Where all RFs end together, a plain sum is the mean over those that are long enough.
+        self._linear = not search.coherence and bool((present == present[0]).all())
+        self._present = None if self._linear else present.astype(np.float32)
+        self._phasors = [
+            np.nan_to_num(_from_onset(part, traces.axis.first, needed))
+            for part in (_unit_phasors(traces.data) if search.coherence else ())
+        ]
+        self.values = self._whole()
+
+    def maxima(self, counts: Floats) -> Maxima:
+        """The maximum, between nodes, of the stack that takes each RF as often as a row of counts says."""
+        counts = counts * self.sample.weights
+        draws, candidates = np.arange(len(counts)), self._candidates()
+        best, highest = np.zeros(len(counts), int), np.full(len(counts), -np.inf, np.float32)
+        for part in batches(len(candidates), max(_CELLS_AT_ONCE // max(counts.shape), 64)):
+            values = self._at(candidates[part], counts)
+            winner = values.argmax(axis=1)
+            better = values[draws, winner] > highest
+            best[better], highest[better] = candidates[part][winner[better]], values[draws, winner][better]
+        return self._between_nodes(best, counts)
+
+    def _samples_per_km(self, slowness: Floats) -> Floats:
+        """By RF, wave and κ."""
+        per_km = delays_per_km(self.search.vp, self.search.kappa, slowness[:, None]) * self._rate
+        return np.ascontiguousarray(per_km.transpose(1, 0, 2), np.float32)
+
+    def _combined(self, summed: Callable[[Floats, Floats], Floats]) -> Floats:
+        """The stack, from a function that sums traces over the RFs at the weighted waves' times."""
+        weights = self.search.weights.astype(np.float32)
+        if self._present is None:
+            return summed(self._data, weights / np.float32(len(self._data)))
+        terms = []
+        for weight, alone in zip(weights, np.eye(3, dtype=np.float32), strict=True):
+            count = np.maximum(summed(self._present, alone), self.sample.weights.min())
+            terms.append(weight * summed(self._data, alone) / count)
+            if self._phasors:
+                terms[-1] *= (
+                    np.hypot(*(summed(part, alone) for part in self._phasors)) / count
+                ) ** self.search.coherence
+        return np.sum(terms, axis=0)
+
+    def _whole(self) -> Floats:
+        members = (self.groups == np.arange(len(self.group_slowness))[:, None]) * self.sample.weights
+        per_km = self._samples_per_km(self.group_slowness)
+        return self._combined(lambda data, weights: self._grid(members @ data, per_km, self.group_lifts, weights))
+
+    def _grid(self, data: Floats, per_km: Floats, lifts: Floats, weights: Floats) -> Floats:
+        out = np.zeros((len(self.search.kappa), len(self._h)), np.float32)
+        _add_grids(data, per_km, lifts.astype(np.float32), self._shifts, weights, self._h, out)
+        return out
+
+    def _at(self, nodes: Integers, counts: Floats) -> Floats:
+        """The stack at some nodes, as (row of counts, node)."""
+        rows, columns = np.divmod(nodes, len(self._h))
+        h = self._h[columns]
+
+        def summed(data: Floats, weights: Floats) -> Floats:
+            out = np.zeros((len(data), len(nodes)), np.float32)
+            _add_nodes(
+                data, self._own_samples_per_km, self.lifts, self._shifts, weights, rows.astype(np.uint32), h, out
+            )
+            return counts @ out
+
+        return self._combined(summed)
+
+    def _candidates(self) -> Integers:
+        """The nodes that could be the highest in a draw."""
+        # The mean of few groups can move to any one of them, which is further than their standard error says.
+        groups = self.sample.count(self.sample.sources)
+        error = self._error * np.float32(np.sqrt(groups / max(groups - 2, 0.5)) * (1 + self.search.coherence))
+        typical = self._samples_per_km(self.slowness.mean(keepdims=True))
+        weights = np.float32(_REACH_IN_ERRORS) * np.abs(self.search.weights, dtype="f4")
+        reach = self._grid(error[None], typical, self.lifts.mean(keepdims=True), weights)
+        floor = (self.values - reach).max() - _GROUPING_ERROR * np.abs(self.values).max()
+        return np.flatnonzero(self.values + reach >= floor)
+
+    def _between_nodes(self, best: Integers, counts: Floats) -> Maxima:
+        """The peak is a narrow, slanting ridge, so it is followed: first the crest at three values of κ, and
+        then the highest point of the crest."""
+        h, kappa = self.search.h, self.search.kappa
+        winners, which = np.unique(best, return_inverse=True)
+        row, column = np.divmod(winners, len(h))
+        slant = h[-1] / (kappa[0] - 1) * (kappa[1] - kappa[0]) / (h[1] - h[0])  # of Ps, in nodes
+        reach = min(int(slant) + 2, 50)
+        rows = (row.clip(1, len(kappa) - 2)[:, None] + np.arange(-1, 2))[..., None]
+        columns = (column[:, None, None] + np.arange(-reach, reach + 1)).clip(0, len(h) - 1)
+        nodes, place = np.unique(rows * len(h) + columns, return_inverse=True)
+        draws = np.arange(len(counts))[:, None, None]
+        near = self._at(nodes, counts)[draws, place.reshape(len(winners), 3, -1)[which]]
+        crest = near[..., 1:-1].argmax(axis=2) + 1
+        shift, height = vertex(np.take_along_axis(near, crest[..., None] + np.arange(-1, 2), 2))
+        along, _ = vertex(height)
+        row, column = row[which], column[which]
+        left, middle, right = (column[:, None] + crest - reach + shift).T
+        between = middle + np.abs(along) * (np.where(along < 0, left, right) - middle)
+        on_edge = (row == 0) | (row == len(kappa) - 1) | (column == 0) | (column == len(h) - 1)
+        row, column = np.where(on_edge, row, row + along), np.where(on_edge, column, between)
+        return Maxima(np.interp(column, np.arange(len(h)), h), np.interp(row, np.arange(len(kappa)), kappa), on_edge)
+
+
+def _from_onset(data: Floats, first: int, count: int) -> Floats:
+    """So many samples from time 0 on, with NaN where the traces have none."""
+    out = np.full((len(data), count), np.nan, np.float32)
+    known = data[:, max(-first, 0) : max(count - first, 0)]
+    out[:, max(first, 0) :][:, : known.shape[1]] = known
+    return out
+
+
+def _unit_phasors(data: Floats) -> tuple[Floats, Floats]:
+    """Cosine and sine of the instantaneous phase (Schimmel & Paulssen 1997); 0 where there is none."""
+    present = np.isfinite(data)
+    real, length = np.where(present, data, np.float32(0)), filters.fast_length(2 * data.shape[1])
+    imaginary = filters.signals(-1j * filters.spectra(real, length), length)[:, : data.shape[1]] * present
+    envelope = np.maximum(np.hypot(real, imaginary), np.float32(1e-30))
+    return real / envelope, imaginary / envelope
+
+
+@helper
+def _add_samples(trace: Floats, positions: Floats, weight: np.float32, line: Floats, ends: Floats) -> None:
+    """Add the trace at positions between its samples to a line. Fetching the samples first, into `ends`, leaves
+    arithmetic that the processor does for many positions at once, which is twice as quick."""
+    for k in range(len(line)):
+        left = np.uint32(np.int32(positions[k]))
+        ends[2 * k], ends[2 * k + 1] = trace[left], trace[np.uint64(left) + np.uint64(1)]
+    for k in range(len(line)):
+        part = positions[k] - np.float32(np.int32(positions[k]))
+        line[k] += weight * (ends[2 * k] + (ends[2 * k + 1] - ends[2 * k]) * part)
+
+
+@kernel
+def _add_grids(
+    data: Floats, per_km: Floats, lifts: Floats, shifts: Floats, weights: Floats, h: Floats, out: Floats
+) -> None:
+    """Add every trace's (κ, H) grid to `out`. Traces start at the onset, and delays are in samples."""
+    positions, ends = np.empty(len(h), np.float32), np.empty(2 * len(h), np.float32)
+    for row in range(len(data)):
+        trace, crust = data[row], np.maximum(h + lifts[row], np.float32(0))
+        for wave in range(len(weights)):
+            shift, weight = shifts[wave], weights[wave]
+            for j in range(len(out) if weight else 0):
+                step = per_km[row, wave, j]
+                for k in range(len(h)):
+                    positions[k] = step * crust[k] + shift
+                _add_samples(trace, positions, weight, out[j], ends)
+
+
+@kernel
+def _add_nodes(
+    data: Floats, per_km: Floats, lifts: Floats, shifts: Floats, weights: Floats, rows: Integers, h: Floats, out: Floats
+) -> None:
+    """The same at single nodes, each with its row of κ and its H, and apart for each trace."""
+    positions, ends = np.empty(len(h), np.float32), np.empty(2 * len(h), np.float32)
+    for row in range(len(data)):
+        trace, line, crust = data[row], out[row], np.maximum(h + lifts[row], np.float32(0))
+        for wave in range(len(weights)):
+            steps, shift, weight = per_km[row, wave], shifts[wave], weights[wave]
+            if weight:
+                for k in range(len(h)):
+                    positions[k] = steps[rows[k]] * crust[k] + shift
+                _add_samples(trace, positions, weight, line, ends)

@@ -1,1 +1,0 @@
-"""Jobs over a database: plan, map over workers, commit."""
