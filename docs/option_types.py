@@ -14,7 +14,7 @@ from pyglim.config.hk import HKSettings
 from pyglim.config.recipe import Recipe
 
 PATH = Path(__file__).parents[1] / "pyglim/api/options.py"
-HEAD = '''"""The settings as keyword arguments. docs/option_types.py makes this from the settings classes: edit those."""
+HEAD = '''"""The settings as keyword arguments. docs/option_types.py makes this from the settings classes."""
 
 from collections.abc import Callable, Sequence
 from os import PathLike
@@ -53,6 +53,8 @@ def entry(settings, name):
         kind = kind.replace("str", "str | PathLike[str]")
     default = getattr(settings(), name)
     said = " ".join(field.description.split()) + ("" if default is None else f" Default: {default!r}.")
+    if len(name + kind) > 114:
+        kind = f"(\n        {kind}\n    )"
     return f"    {name}: {kind}\n" + textwrap.fill(
         f'"""{said}"""', 120, initial_indent="    ", subsequent_indent="    "
     )

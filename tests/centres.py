@@ -13,7 +13,9 @@ from pyglim.demo.loopback.holdings import Holdings
 from pyglim.demo.loopback.server import parse_request
 from pyglim.demo.synthetic import SyntheticStation, crust, inventory, random_events, recording
 from pyglim.jobs import update as workflow
-from pyglim.jobs.maintenance import upkeep as maintenance
+from pyglim.jobs.maintenance.compact import compact
+from pyglim.jobs.maintenance.reindex import reindex
+from pyglim.jobs.maintenance.verify import verify
 from pyglim.store.folder import Folder
 from pyglim.store.raw import RawStation
 from pyglim.store.rfs import TRACES, RFStation, read_rfs
@@ -62,7 +64,8 @@ def update(db, **options):
 
 def maintain(db, job):
     """The findings of `verify`, `reindex` or `compact`."""
-    return parallel.run(lambda pool: getattr(maintenance, job)(pool, Folder.at(db.path)), jobs=1)
+    work = {"compact": compact, "reindex": reindex, "verify": verify}[job]
+    return parallel.run(lambda pool: work(pool, Folder.at(db.path)), jobs=1)
 
 
 def asked(*servers):

@@ -1,4 +1,4 @@
-"""The settings as keyword arguments. docs/option_types.py makes this from the settings classes: edit those."""
+"""The settings as keyword arguments. docs/option_types.py makes this from the settings classes."""
 
 from collections.abc import Callable, Sequence
 from os import PathLike

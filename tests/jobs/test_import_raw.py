@@ -353,7 +353,7 @@ def test_real_sets_import(data, db, pattern, count):
 
 
 @pytest.mark.parametrize(
-    ("name", "lack"),
+    ("name", "need"),
     [("hrv/rtz", "--events FILE --stations FILE"), ("synthetics/raysum", "no station"), ("hrv/rf", "rf import")],
 )
 def test_other_real_sets_say_what_they_lack(data, db, name, need):

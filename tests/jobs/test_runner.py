@@ -50,7 +50,7 @@ def test_a_method_gets_selection_exclusions_weights_and_files(array_copy, tmp_pa
         np.testing.assert_allclose(kept.pulse.sel(station="XA.ONE"), expected, atol=1e-6)
         assert list(kept.n.values) == columns["n"]
     equal = run(array_copy, select=select, equal_weights=True)["height"][0]
-    assert equal == pytest.approx(rfs.rf.sel(time=0).mean(), abs=1e-6)
+    assert equal == pytest.approx(rfs.rf.sel(time=0).mean().item(), abs=1e-6)
 
 
 def test_a_method_gets_pooling(array):
