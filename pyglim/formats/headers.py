@@ -12,7 +12,8 @@ import numpy as np
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth
 from pyglim.errors import InputError
 from pyglim.formats.dialects import DIALECTS, Dialect
-from pyglim.formats.events import DEEPEST_KM, LAST_SECOND, Origin
+from pyglim.formats.event_tables import DEEPEST_KM, Origin
+from pyglim.formats.events import LAST_SECOND
 from pyglim.text import to_seconds
 
 Attributes = Mapping[str, Any]

@@ -13,7 +13,7 @@ from pyglim.config.recipe import PHASE_DEFAULTS, is_shear, phase_named
 from pyglim.errors import InputError
 from pyglim.formats import seispy
 from pyglim.formats.dialects import DIALECTS, RF_GAUSS_UNIT, WEIGHT_HEADER, WEIGHT_LABEL, Dialect
-from pyglim.formats.events import DEEPEST_KM
+from pyglim.formats.event_tables import DEEPEST_KM
 from pyglim.formats.headers import (
     Attributes,
     mark_of,

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyglim.arrays import Table
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth
-from pyglim.formats.events import Origin
+from pyglim.formats.event_tables import Origin
 from pyglim.formats.stations import Epochs
 from pyglim.rf.records import EVENT
 from pyglim.sources.assemble import DISPUTED, Entry

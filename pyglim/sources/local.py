@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from pyglim.errors import InputError
-from pyglim.formats.events import Origin
+from pyglim.formats.event_tables import Origin
 from pyglim.formats.headers import ASSUMED_TIME, Attributes, Header, marked_dialect, raw_header, reference_time
 from pyglim.formats.markup import root_name
 from pyglim.formats.waveforms import FOREIGN, Stored, list_traces

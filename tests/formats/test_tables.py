@@ -12,7 +12,8 @@ import pyglim
 from pyglim.demo.synthetic import inventory
 from pyglim.formats import tables
 from pyglim.formats.events import from_catalog, parse_events
-from pyglim.formats.stations import parse_channels, parse_stations
+from pyglim.formats.station_tables import parse_channels
+from pyglim.formats.stations import parse_stations
 from pyglim.rf.channels import Channels
 from pyglim.store.documents import quakeml
 from pyglim.text import iso_time, to_seconds
