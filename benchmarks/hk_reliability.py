@@ -1,6 +1,6 @@
 """How often H-κ is right, and how often it says so: `python -m benchmarks.hk_reliability` (ten minutes of one core).
 
-The stations are those of tests/random_stations.py. These seeds played no part in setting the flags or the errors.
+The stations are those of tests/random_stations.py. The flags and the errors were set on other seeds.
 The real arrays are stacked too if PYGLIM_TEST_DATA is set.
 """
 

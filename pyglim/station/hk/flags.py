@@ -11,7 +11,7 @@ from pyglim.station.hk.pulses import SAME_PULSE_S, first_pulse, is_layered
 from pyglim.station.hk.surface import Maxima, Surface, delays_per_km
 
 TOLERANCE_KM = 2.0
-STRAY_SHARE = 0.2  # of the draws; up to this, 97% of synthetic stations are right, and all pools of Bayan Obo
+STRAY_SHARE = 0.2  # of the draws; synthetic stations begin to go wrong here, and pools of Bayan Obo at twice this
 ENOUGH_RFS = 10
 ENOUGH_EVENTS = 5  # a pool has more RFs than events, but under this their scatter is not known
 _ONE_SITE_KM = 5.0
@@ -23,7 +23,7 @@ _RIVAL_SHARE = 0.75
 
 MEANINGS = {
     "edge": "the maximum lies on the grid's edge",
-    "few": f"the weights add up to fewer than {ENOUGH_RFS} receiver functions, or {ENOUGH_EVENTS} events",
+    "few": f"in effect fewer than {ENOUGH_RFS} receiver functions, or than {ENOUGH_EVENTS} events",
     "polarity": "the direct P is negative: the sensor is turned or reversed",
     "sediment": "the first strong pulse is late, as it is on sediment",
     "weak": "Ps or its multiples do not stand out",
