@@ -1,5 +1,7 @@
 """Files that appear whole or not at all."""
 
+import errno
+import fcntl
 import os
 import secrets
 from collections.abc import Iterator
@@ -66,6 +68,21 @@ def output_file(path: Path) -> Iterator[Path]:
 def _sync(path: Path) -> None:
     descriptor = os.open(path, os.O_RDONLY)
     try:
-        os.fsync(descriptor)
+        if not _flushed_drive(descriptor):
+            os.fsync(descriptor)
     finally:
         os.close(descriptor)
+
+
+def _flushed_drive(descriptor: int) -> bool:
+    """On macOS, fsync leaves the data in the drive's cache. Only macOS has F_FULLFSYNC, and only on some disks."""
+    command = getattr(fcntl, "F_FULLFSYNC", None)
+    if command is None:
+        return False
+    try:
+        fcntl.fcntl(descriptor, command)
+    except OSError as error:
+        if error.errno in (errno.EIO, errno.ENOSPC, errno.EDQUOT):  # a second sync would no longer report these
+            raise
+        return False
+    return True

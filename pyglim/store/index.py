@@ -69,6 +69,7 @@ class Index:
             # A reader opens for writing too where it may, so that it can roll back a killed writer's journal.
             uri = f"{path.resolve().as_uri()}?mode={'rwc' if write else 'rw'}" if path else ":memory:"
             self.sql = sqlite3.connect(uri, uri=True, timeout=_PATIENCE_S)
+            self.sql.execute("PRAGMA fullfsync = ON")  # F_FULLFSYNC on macOS, and nothing elsewhere
             version = self.value("PRAGMA user_version")
             if not version:
                 schema = Path(__file__).with_name("schema.sql").read_text()
