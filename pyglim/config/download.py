@@ -103,7 +103,7 @@ class Stations(Frozen):
     """The stations to download: those that meet every condition."""
 
     providers: Annotated[tuple[CentreName, ...], BeforeValidator(_listed), Field(min_length=1)] = ("ALL",)
-    """Data centres in order of preference, as names or base URLs. "all" stands for every known one."""
+    """Data centres in order of preference, as names or base URLs. "all" stands for every known one, mirrors last."""
     networks: Patterns = ("*",)
     """Network codes, in which * and ? are wildcards; or a centre's virtual networks, such as _GSN."""
     stations: Patterns = ("*",)
@@ -120,6 +120,16 @@ class Stations(Frozen):
     """The first two letters of channels, in order of preference. Other seismometers follow them."""
     locations: Annotated[Texts, _codes("[A-Z0-9]{0,8}|--", "a location code")] = ("", "00")
     """Location codes in order of preference. The others follow them."""
+    exclude_providers: Annotated[tuple[CentreName, ...], BeforeValidator(_listed)] = ()
+    """Data centres that are never asked, though "all" holds them."""
+    exclude_networks: Annotated[Texts, _codes(r"[A-Z0-9*?]{1,8}", "a network's code, or a pattern with * and ?")] = ()
+    """Networks to leave out. * and ? are wildcards."""
+    exclude_stations: Annotated[
+        Texts, _codes(r"([\w*?]+\.)?[\w*?-]+", "STA or NET.STA, in which * and ? may stand")
+    ] = ()
+    """Stations to leave out, as STA or NET.STA. * and ? are wildcards."""
+    exclude_bands: Annotated[Texts, _codes("[A-Z*?]{2}", "the first two letters of a channel, such as EH")] = ()
+    """The first two letters of channels that are never asked for. * and ? are wildcards."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -47,7 +47,8 @@ class Server:
     most_lines: int = 100_000  # more give a 413
     restricted: Collection[str] = ()  # stations whose waveforms need a login
     users: dict[str, str] = field(default_factory=dict)  # passwords
-    tokens: Collection[bytes] = ()
+    tokens: Collection[bytes] = ()  # those that buy a password
+    bearers: Collection[str] = ()  # access tokens
     history: list[tuple[Request, Answer]] = field(default_factory=list)  # without the answers' bodies
 
     def __enter__(self) -> Self:
@@ -81,7 +82,10 @@ class Server:
             case ["", "fdsnws", "station", "1", "query"]:
                 return self._stations(*parse_request(request))
             case ["", "fdsnws", "dataselect", "1", "query"]:
-                return self._waveforms(parse_request(request)[0], self.restricted)
+                scheme, _, token = request.headers.get("authorization", "").partition(" ")
+                if scheme == "Bearer" and token not in self.bearers:
+                    return status(401, WWW_Authenticate='Bearer error="invalid_token"')
+                return self._waveforms(parse_request(request)[0], () if scheme == "Bearer" else self.restricted)
             case ["", "fdsnws", "dataselect", "1", "queryauth"]:
                 challenge = f'Digest realm="FDSN", nonce="{self._nonce}", qop="auth"'
                 if not self._is_logged_in(request):

@@ -5,10 +5,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
+from itertools import chain
 
 from pyglim.arrays import Table
 from pyglim.formats.stations import Epochs
-from pyglim.jobs.download.plan import Site, listing_digest
+from pyglim.jobs.download.plan import Site
 from pyglim.jobs.repair import Done, mending
 from pyglim.jobs.station import StationWork
 from pyglim.jobs.task import StationTask
@@ -17,6 +18,8 @@ from pyglim.rf.records import Records
 from pyglim.sources.fdsn.candidates import FAILED, Candidate
 from pyglim.sources.fdsn.centres import Centres
 from pyglim.sources.fdsn.cutting import Cutter
+from pyglim.sources.fdsn.disagreement import not_covered
+from pyglim.sources.fdsn.providers import by_authority
 from pyglim.sources.fdsn.responses import fetch_responses, read_responses
 from pyglim.sources.fdsn.waveforms import Try, fetch_waveforms
 from pyglim.store.summary import Description, Miss
@@ -30,7 +33,7 @@ class FetchedData:
 
     asked: int  # when
     tries: list[tuple[Candidate, list[Try]]] = field(default_factory=list)
-    documents: dict[Description, bytes] = field(default_factory=dict)  # StationXML, the preferred centre's last
+    documents: dict[Description, bytes] = field(default_factory=dict)  # StationXML, the most trusted centre's last
     undescribed: set[str] = field(default_factory=set)  # centres whose responses are still due
 
 
@@ -44,21 +47,33 @@ def fetch(
     for candidate, tries in zip(candidates, fetch_waveforms(centres.dataselect, candidates, barred), strict=True):
         parcels[candidate.station].tries.append((candidate, tries))
     for site in sites:
-        site.sources |= {tried.sensor.centre for _, tries in parcels[site.name].tries for tried in tries if tried.body}
-    # All of a station's centres are asked together, so that the preferred one's word always counts.
+        site.add_sources(
+            {tried.sensor.centre for _, tries in parcels[site.name].tries for tried in tries if tried.body}
+        )
+    # All of a station's centres are asked together, so that the most trusted one's word always counts.
     due = [site for site in sites if site.needs_responses]
-    for centre, service in reversed(centres.station.items()):
-        listed = {site.name: site.listings[centre] for site in due if centre in site.sources & site.listings.keys()}
-        for name, document in fetch_responses(service, listed, shared).items():
-            parcels[name].documents[Description(centre, listing_digest(listed[name]), parcels[name].asked)] = document
+    answers = {}
+    for centre, service in centres.station.items():
+        asking = (site for site in due if centre in site.sources & site.listings.keys() - site.outranked)
+        listed = {site.name: site.listings[centre] for site in asking}
+        answers[centre] = fetch_responses(service, listed, shared)
     for site in due:
-        parcel = parcels[site.name]
-        fetched = {description.centre for description in parcel.documents}
-        site.described |= fetched
-        parcel.undescribed = site.sources - fetched
-        site.failed |= parcel.undescribed
-        parcel.tries = [(candidate, [_if_described(t, site) for t in tries]) for candidate, tries in parcel.tries]
+        documents = {centre: found[site.name] for centre, found in answers.items() if site.name in found}
+        _describe(site, parcels[site.name], documents)
     return parcels
+
+
+def _describe(site: Site, parcel: FetchedData, documents: dict[str, bytes]) -> None:
+    """Put the centres' StationXML in a station's parcel. That of an overruled centre is never stored alone."""
+    if lacking := {centre for centre in site.trusted if not documents.get(centre)} - site.outranked:
+        parcel.undescribed, documents = lacking, {}
+    else:
+        parcel.undescribed = site.sources - documents.keys() - site.outranked
+    for centre in reversed(by_authority(documents, site.name)):
+        parcel.documents[Description(centre, site.listing_digest(centre), parcel.asked)] = documents[centre]
+    site.described |= documents.keys()
+    site.failed |= site.sources - documents.keys()
+    parcel.tries = [(candidate, [_if_described(t, site) for t in tries]) for candidate, tries in parcel.tries]
 
 
 def _if_described(tried: Try, site: Site) -> Try:
@@ -85,10 +100,10 @@ def _store(
 ) -> Done:
     station, metadata = work.task.station, work.raw.metadata() if parcel.documents else None
     work.change.descriptions += map(Description, parcel.undescribed)
-    for description, document in parcel.documents.items():
-        epochs = read(document, description.centre).get(station)
+    answers = [read(document, about.centre).get(station, []) for about, document in parcel.documents.items()]
+    for place, (description, epochs) in enumerate(zip(parcel.documents, answers, strict=True)):
         if metadata and epochs:
-            metadata = metadata.updated(station, epochs)
+            metadata = metadata.updated(station, not_covered(epochs, list(chain(*answers[place + 1 :]))))
         else:
             log.warning("%s has no StationXML for %s. The next update asks again.", description.centre, station)
         work.change.descriptions.append(description if epochs else Description(description.centre))

@@ -16,14 +16,17 @@ from pyglim.parallel.threads import in_background
 from pyglim.sources.fdsn.candidates import FAILED, Candidate, Known, Planner, digest, has_three_components
 from pyglim.sources.fdsn.catalogue import fetch_events, wanted_events
 from pyglim.sources.fdsn.centres import Centres
+from pyglim.sources.fdsn.disagreement import disagreements
 from pyglim.sources.fdsn.hosts import RequestError
-from pyglim.sources.fdsn.listing import Listed, fetch_listing
+from pyglim.sources.fdsn.listing import Listed, fetch_listing, is_on_mars
+from pyglim.sources.fdsn.providers import by_authority, catalogue_of, is_mirror
 from pyglim.sources.matching import Matches, match_events
 from pyglim.store.folder import Folder
 from pyglim.store.index import Index
 from pyglim.text import counted, some_of
 
 _EXAMPLES = 3
+_DISAGREEMENTS_IN_FULL = 10
 
 
 def download_sections(folder: Folder, settings: Settings) -> tuple[Events, Stations] | None:
@@ -45,18 +48,26 @@ class Site:
     name: str
     listings: dict[str, Listed]  # by centre, in order of preference
     candidates: list[Candidate] = field(default_factory=list)
-    sources: set[str] = field(default_factory=set)  # the centres that its records come from
+    sources: set[str] = field(
+        default_factory=set
+    )  # the centres that its records come from, and those that overrule them
     described: set[str] = field(default_factory=set)  # those of them whose responses need not be fetched
     failed: set[str] = field(default_factory=set)  # those whose responses this update could not get
+    trusted: list[str] = field(default_factory=list)  # centres whose metadata must replace others', most trusted first
+    outranked: set[str] = field(default_factory=set)  # must not replace the metadata of a centre that is down
+
+    def add_sources(self, centres: set[str]) -> None:
+        """Take note of centres that records came from."""
+        if centres:
+            self.sources |= {*centres, *self.trusted}
+
+    def listing_digest(self, centre: str) -> int:
+        """This changes with a channel's dates, place, orientation, rate or sensitivity, and with who is trusted."""
+        return digest(as_stored(self.listings[centre].epochs).tobytes() + " ".join(self.trusted).encode())
 
     @property
     def needs_responses(self) -> bool:
         return bool(self.sources & self.listings.keys() - self.described - self.failed)
-
-
-def listing_digest(listed: Listed) -> int:
-    """This changes with a channel's dates, place, orientation, rate or sensitivity."""
-    return digest(as_stored(listed.epochs).tobytes())
 
 
 class DownloadPlan:
@@ -70,23 +81,33 @@ class DownloadPlan:
         catalogue = in_background(fetch_events, centres.event, events)
         lists = {name: in_background(fetch_listing, s, stations, events.period) for name, s in centres.station.items()}
         offered, failure = catalogue.result()
+        if catalogue_of(events.provider, settings) != events.provider:
+            self.account.notes.append("Note: EarthScope has no event service any more, so the USGS is asked.")
+        if "IRISPH5" in stations.providers:
+            self.account.notes.append("Note: IRISPH5 is retired, so EarthScope's main services are asked.")
         if failure:
             self.account.unfinished.append(f"{centres.event.centre} did not give all its events: {failure}.")
         self.matches, self.events = _merged(index.events(), offered[wanted_events(offered, events)])
         self.listings: dict[str, dict[str, Listed]] = defaultdict(dict)
+        self._centres, self._silent = list(lists), set[str]()
         for centre, future in lists.items():
             try:
                 self._add_listing(centre, *future.result())
             except RequestError as error:
+                self._silent.add(centre)
                 self.account.unfinished.append(f"{centre} did not list its stations: {error}.")
         chosen = np.sort(self.events[wanted_events(self.events, events)], order=["event_time", "event"])
         self.planner = Planner(settings, stations, chosen, centres.request_styles, time.time())
         self._times = dict(chosen[["event", "event_time"]].tolist())
         self._sum_up(len(chosen))
+        self._trusted = self._compare_centres()
 
     def _add_listing(self, centre: str, listed: dict[str, Listed], unusable: int) -> None:
-        for station, one in listed.items():
-            self.listings[station][centre] = one
+        martian = sorted(station for station, one in listed.items() if is_on_mars(station, one))
+        for station in listed.keys() - martian:
+            self.listings[station][centre] = listed[station]
+        if martian:
+            self.account.notes.append(f"Note: left out {', '.join(martian)} of {centre}, on Mars.")
         if unusable:
             self.account.notes.append(
                 f"Note: left out {counted(unusable, 'channel')} of {centre} with unusable codes, positions or dates."
@@ -105,6 +126,19 @@ class DownloadPlan:
         ):
             names = some_of(lacking, _EXAMPLES)
             self.account.notes.append(f"Note: {counted(len(lacking), 'station')} never had three components: {names}")
+
+    def _compare_centres(self) -> dict[str, list[str]]:
+        """Name the stations that centres disagree on. Returns, for each, the centres that overrule others."""
+        times, trusted, lines = np.sort(self.events["event_time"]), {}, []
+        for station, listings in sorted(self.listings.items()):
+            ranked = by_authority(listings, station)
+            if found := disagreements({centre: listings[centre].epochs for centre in ranked}, times):
+                trusted[station] = [centre for centre in ranked if any(one.trusted == centre for one in found)]
+                lines.append(f"Note: centres disagree on {station}: {found[0]}.")
+        self.account.notes += lines[:_DISAGREEMENTS_IN_FULL]
+        if others := list(trusted)[_DISAGREEMENTS_IN_FULL:]:
+            self.account.notes.append(f"They also disagree on {', '.join(others)}.")
+        return trusted
 
     def by_centre(self) -> dict[str, list[str]]:
         """The stations under the first centre that lists each.
@@ -128,13 +162,25 @@ class DownloadPlan:
             if miss.reason != FAILED and not planner.is_recent(self._times.get(miss.event, 0), miss.asked):
                 known[miss.phase].settled[miss.event] = miss.offer
         site.candidates = planner.candidates(station, site.listings, known)
-        oldest = planner.now - self._settings.download.metadata_days * DAY_S
-        for centre, listing, fetched in self._index.descriptions(station):
-            site.sources.add(centre)
-            unchanged = centre in site.listings and listing == listing_digest(site.listings[centre])
+        self._plan_responses(site, recheck=recheck)
+        return site
+
+    def _plan_responses(self, site: Site, *, recheck: bool) -> None:
+        stored = {description.centre: description for description in self._index.descriptions(site.name)}
+        ranked = by_authority(self._centres, site.name)
+        site.trusted = self._trusted.get(site.name, [])
+        if not site.trusted and stored.keys() - ranked:  # what a centre of earlier settings left may be stale
+            site.trusted = [c for c in ranked if c in site.listings and not is_mirror(c, site.name)][:1]
+        site.add_sources(set(stored))
+        oldest = self.planner.now - self._settings.download.metadata_days * DAY_S
+        for centre, listing, fetched in stored.values():
+            unchanged = centre in site.listings and listing == site.listing_digest(centre)
             if unchanged and fetched > oldest and not recheck:
                 site.described.add(centre)
-        return site
+        silent = [place for place, centre in enumerate(ranked) if centre in self._silent and centre in stored]
+        if silent and self._index.value("SELECT count(*) FROM epochs WHERE station = ?", site.name):
+            site.outranked = set(ranked[silent[0] :])
+            site.described |= site.outranked
 
 
 def _merged(known: Table, offered: Table) -> tuple[Matches, Table]:

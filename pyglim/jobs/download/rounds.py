@@ -171,10 +171,10 @@ class Download:
                     'reasons. Try method = "get" for this provider, or ask again with --recheck.'
                 )
             if lacking:
-                cause = self._centres.station[centre].last_failure
+                cause = self._centres.station[centre].last_failure or "it has no StationXML for what it lists"
                 account.unfinished.append(f"{centre} did not describe {counted(len(lacking), 'station')}: {cause}.")
             if misses[FAILED]:
-                cause = service.last_failure or self._centres.station[centre].last_failure
+                cause = service.last_failure or self._centres.station[centre].last_failure or "their metadata are due"
                 account.unfinished.append(f"{centre} did not deliver {counted(misses[FAILED], 'record')}: {cause}.")
 
 

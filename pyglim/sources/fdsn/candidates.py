@@ -90,11 +90,12 @@ class Planner:
         """What is due, in the order of time. `listings` are by centre, in order of preference; `known` is by phase."""
         found = []
         for events, sensors in self._eras(listings):
-            offer = digest(repr([(*s[:5], self.request_styles[s.centre]) for s in sensors]).encode())
+            offer = self._offer(sensors)
+            same = {offer, self._offer(sorted(sensors, key=lambda s: s.centre))}  # "all" used to be in this order
             place = sensors[0].epochs[0]["station_latitude"], sensors[0].epochs[0]["station_longitude"]
             distance = distance_and_azimuth(*place, events["event_latitude"], events["event_longitude"])[0]
             for phase in self.phases:
-                done = [*known[phase].stored, *(key for key, old in known[phase].settled.items() if old == offer)]
+                done = [*known[phase].stored, *(key for key, old in known[phase].settled.items() if old in same)]
                 rows, onsets = self._onsets(events, distance, phase, ~np.isin(events["event"], done))
                 found += [
                     Candidate(station, phase, key, onset, sensors, offer, self.is_recent(time, self.now))
@@ -103,6 +104,9 @@ class Planner:
                     )
                 ]
         return sorted(found, key=lambda candidate: candidate.onset)
+
+    def _offer(self, sensors: list[Sensor]) -> int:
+        return digest(repr([(*s[:5], self.request_styles[s.centre]) for s in sensors]).encode())
 
     def _onsets(self, events: Table, distance: Floats, phase: str, undone: Mask) -> tuple[Integers, Floats]:
         """The events that any recipe of the phase wants, and whose window has passed."""

@@ -8,7 +8,7 @@ from pyglim.config.download import Events, Stations
 from pyglim.config.settings import Settings
 from pyglim.sources.fdsn.credentials import find_credentials
 from pyglim.sources.fdsn.hosts import Hosts
-from pyglim.sources.fdsn.providers import address, expand
+from pyglim.sources.fdsn.providers import address, catalogue_of, expand
 from pyglim.sources.fdsn.service import Service
 from pyglim.sources.fdsn.waveforms import Dataselect
 
@@ -30,8 +30,9 @@ class Centres:
 @contextmanager
 def connect(settings: Settings, events: Events, stations: Stations, note: Callable[[str], None]) -> Iterator[Centres]:
     """Nothing is sent yet. At the end, threads that are still asking are told to stop."""
-    catalogue = address(events.provider, settings, ["event"])
-    archives = [address(name, settings, ["station", "dataselect"]) for name in expand(stations.providers)]
+    catalogue = address(catalogue_of(events.provider, settings), settings, ["event"])
+    names = expand(stations.providers, stations.exclude_providers)
+    archives = [address(name, settings, ["station", "dataselect"]) for name in names]
     with Hosts((url, one.limits) for one in (catalogue, *archives) for url in one.urls.values()) as hosts:
         station, dataselect = {}, {}
         for one in archives:

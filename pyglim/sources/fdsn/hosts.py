@@ -42,9 +42,14 @@ class Failure(Enum):
 class RequestError(Exception):
     """A request failed. The message holds no credentials."""
 
-    def __init__(self, failure: Failure, message: str) -> None:
+    def __init__(self, failure: Failure, message: str, status: int = 0) -> None:
         super().__init__(message)
-        self.failure = failure
+        self.failure, self.status = failure, status
+
+    @property
+    def overloaded(self) -> bool:
+        """Whether a smaller request might pass: the server, or a gateway before it, ran out of time."""
+        return self.failure is Failure.STALLED or self.status in (502, 504)
 
 
 class Reply(NamedTuple):

@@ -3,9 +3,9 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from fnmatch import translate
+from fnmatch import fnmatchcase, translate
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -27,7 +27,11 @@ from pyglim.text import decode, iso_time
 # Seismometers and geophones at 10 Hz or more. Accelerometers and slow channels count only where the settings name them.
 USUAL_BANDS = ("BH", "HH", "SH", "EH", "DH", "CH", "SP", "EP", "DP", "GP")
 _CODES = re.compile(r"\w{1,8}\|[\w-]{1,16}\|[A-Za-z0-9]{0,8}\|[A-Za-z0-9]{3}", re.ASCII)  # these go into requests
-_NARROWEST_BOX = 2.0
+_NARROWEST_STRIP_DEG = 2.0  # a box is halved in longitude down to this, and then across its longer side
+_SMALLEST_BOX_DEG = 0.05
+# InSight's seismometer is listed like any other, with its coordinates on Mars.
+_INSIGHT_CODES = re.compile(r"(XB|7I)\.(ELY(SE|S0|HK|H0)|CRUI\d)")
+_INSIGHT_PLACE, _SAME_PLACE_DEG = (4.502384, 135.623447), 0.001
 _HIGHEST_M = 12_000
 
 Box = tuple[float, float, float, float]
@@ -45,7 +49,16 @@ class Listed(NamedTuple):
 
 def bands_of(wanted: Stations) -> list[str]:
     """The bands that are asked for, in order of preference."""
-    return list(dict.fromkeys([*wanted.bands, *USUAL_BANDS]))
+    bands = dict.fromkeys([*wanted.bands, *USUAL_BANDS])
+    if kept := [band for band in bands if not _matches(band, wanted.exclude_bands)]:
+        return kept
+    raise InputError("exclude_bands in pyglim.toml leaves no band. Name fewer there, or add others to bands.")
+
+
+def is_on_mars(station: str, listed: Listed) -> bool:
+    """Whether a NET.STA is one of InSight's."""
+    offsets = np.abs(np.array(listed.epochs[["station_latitude", "station_longitude"]].tolist()) - _INSIGHT_PLACE)
+    return bool(_INSIGHT_CODES.fullmatch(station) or (offsets < _SAME_PLACE_DEG).all())
 
 
 def shared_parameters(wanted: Stations, period: tuple[float, float]) -> dict[str, str]:
@@ -65,12 +78,22 @@ def fetch_listing(service: Service, wanted: Stations, period: tuple[float, float
     bands, listed = list(bands_of(wanted)), {}
     # A server may ignore a condition, and none is asked for a circle, which is optional in the standard.
     for codes, rows in search.rows.items():
-        if all(pattern.match(code) for pattern, code in zip(patterns, codes, strict=True)):
+        chosen = all(pattern.match(code) for pattern, code in zip(patterns, codes, strict=True))
+        if chosen and not _is_excluded(*(code.upper() for code in codes), wanted):
             epochs = np.array(sorted(rows, key=lambda row: (row[2], repr(row))), CHANNEL)
             epochs = epochs[np.isin(epochs["channel"].astype("U2"), bands) & _in_region(epochs, wanted)]
             if len(epochs):
                 listed[station_name(*codes)] = Listed(*codes, epochs)
     return listed, search.unusable
+
+
+def _is_excluded(network: str, code: str, wanted: Stations) -> bool:
+    stations = (pattern if "." in pattern else f"*.{pattern}" for pattern in wanted.exclude_stations)
+    return _matches(network, wanted.exclude_networks) or _matches(f"{network}.{code}", stations)
+
+
+def _matches(code: str, patterns: Iterable[str]) -> bool:
+    return any(fnmatchcase(code, pattern) for pattern in patterns)
 
 
 def _in_region(epochs: Table, wanted: Stations) -> Mask:
@@ -98,6 +121,16 @@ def boxes_of(wanted: Stations) -> list[Box]:
     return [(south, north, *ends) for ends in ([(west, east)] if west <= east else [(west, 180), (-180, east)])]
 
 
+def _halves(box: Box) -> list[Box]:
+    """None of a box that is too small."""
+    south, north, west, east = box
+    if max(east - west, north - south) <= _SMALLEST_BOX_DEG:
+        return []
+    if east - west > min(_NARROWEST_STRIP_DEG, north - south):
+        return [(south, north, west, (west + east) / 2), (south, north, (west + east) / 2, east)]
+    return [(south, (south + north) / 2, west, east), ((south + north) / 2, north, west, east)]
+
+
 class _Search:
     def __init__(self, service: Service, wanted: Stations, period: tuple[float, float]) -> None:
         self.rows: _Rows = defaultdict(set)
@@ -107,22 +140,32 @@ class _Search:
         self._parameters = {**codes, **shared_parameters(wanted, period), "level": "channel"}
 
     def fetch(self, box: Box) -> None:
+        halves = _halves(box)
+        try:
+            self._ask(box, divisible=bool(halves))
+        except RequestError as error:
+            if not (halves and (error.overloaded or error.failure is Failure.TOO_LARGE)):
+                raise
+            if error.overloaded:  # a server that is down looks the same, but fails for a mere corner too
+                south, north, west, east = box
+                self._ask((south, min(south + _SMALLEST_BOX_DEG, north), west, min(west + _SMALLEST_BOX_DEG, east)))
+            for half in halves:
+                self.fetch(half)
+
+    def _ask(self, box: Box, *, divisible: bool = False) -> None:
         sides = zip(
             ("minlatitude", "maxlatitude", "minlongitude", "maxlongitude"), box, (-90, 90, -180, 180), strict=True
         )
         parameters = self._parameters | {name: f"{side:.6f}" for name, side, widest in sides if side != widest}
+        if self._text:
+            parameters["format"] = "text"
         try:
-            self._service.query(parameters | ({"format": "text"} if self._text else {}), self._read)
+            self._service.query(parameters, self._read, divisible=divisible)
         except RequestError as error:
-            south, north, west, east = box
-            if error.failure is Failure.REFUSED and self._text:
-                self._text = False
-                self.fetch(box)
-            elif error.failure in (Failure.TOO_LARGE, Failure.STALLED) and east - west > _NARROWEST_BOX:
-                self.fetch((south, north, west, (west + east) / 2))
-                self.fetch((south, north, (west + east) / 2, east))
-            else:
+            if not (error.failure is Failure.REFUSED and self._text):
                 raise
+            self._text = False
+            self._ask(box, divisible=divisible)
 
     def _read(self, reply: Reply) -> None:
         """A world's listing has half a million lines, and a bad one must not cost the rest: hence no general reader."""

@@ -29,7 +29,8 @@ def fetch_responses(service: Service, stations: Mapping[str, Listed], shared: Ma
         codes = {"network": network, "station": ",".join(stations[name].code for name in names)}
         try:
             if len(names) == 1 or sum(len(stations[name].epochs) for name in names) <= _MOST_EPOCHS:
-                return dict.fromkeys(names, service.query({**codes, **shared, "level": "response"}, _checked) or b"")
+                document = service.query({**codes, **shared, "level": "response"}, _checked, divisible=len(names) > 1)
+                return dict.fromkeys(names, document or b"")
         except RequestError as error:
             if len(names) == 1 or error.failure in (Failure.GIVEN_UP, Failure.UNREACHABLE, Failure.BUSY):
                 return {}

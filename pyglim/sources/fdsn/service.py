@@ -3,7 +3,7 @@
 import re
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from typing import Any, TypeVar
 
 import httpx
@@ -38,6 +38,15 @@ _WEIGHTS = {
 _REST_SHARE, _SHORTEST_REST_S, _LONGEST_REST_S = 0.1, 30.0, 1800.0
 
 
+class _BearerAuth(httpx.Auth):
+    def __init__(self, token: str) -> None:
+        self._token = token
+
+    def auth_flow(self, request: httpx.Request) -> Generator[httpx.Request, httpx.Response, None]:
+        request.headers["Authorization"] = f"Bearer {self._token}"
+        yield request
+
+
 class Service:
     """Several threads may ask at once."""
 
@@ -52,10 +61,13 @@ class Service:
         self._strikes, self._opened = 0, time.monotonic()
         self._earned_rest = self._rest_until = 0.0
 
-    def query(self, request: Mapping[str, Any] | str, read: Callable[[Reply], Result]) -> Result | None:
+    def query(
+        self, request: Mapping[str, Any] | str, read: Callable[[Reply], Result], *, divisible: bool = False
+    ) -> Result | None:
         """GET with parameters, or POST a text. None means that the centre has no such data.
 
         `read` makes the result of a body, or raises InputError. RequestError is raised when tries have run out.
+        A `divisible` request that overloads the server is neither repeated nor held against it: the caller splits it.
         """
         tries = 0
         while True:
@@ -65,6 +77,9 @@ class Service:
             try:
                 result = self._attempt(request, read)
             except RequestError as error:
+                if divisible and error.overloaded:
+                    self._note(f"{self.url}: {error}; asking for less.")
+                    raise
                 tries += 2 if error.failure is Failure.STALLED else 1
                 self._failed(error)
                 if error.failure not in _WEIGHTS or error.failure is Failure.WRONG_ADDRESS:
@@ -95,9 +110,12 @@ class Service:
 
     def _attempt(self, request: Mapping[str, Any] | str, read: Callable[[Reply], Result]) -> Result | None:
         content = request.encode() if isinstance(request, str) else None
-        url = httpx.URL(f"{self.url}/queryauth" if self.login else f"{self.url}/query")
+        login = self.login
+        url = httpx.URL(f"{self.url}/queryauth" if login and not login.bearer else f"{self.url}/query")
         url = url if isinstance(request, str) else url.copy_merge_params(request)
-        reply = self._hosts.send(url, content, self.limits, self._auth())
+        reply = self._hosts.send(url, content, self.limits, self._auth(login))
+        if login and login.bearer and _STATUSES.get(reply.response.status_code) is Failure.DENIED:
+            self._renew(login)
         if self.login and reply.response.status_code == 401:
             self._own.auth = None  # the password that a token buys lasts only so long
             raise RequestError(Failure.BROKEN, "HTTP 401: the credentials are not accepted")
@@ -119,7 +137,7 @@ class Service:
                 raise RequestError(Failure.WRONG_ADDRESS, f"HTTP {status} to every request: this machine is blocked")
             # A server may repeat the request in its complaint, credentials and all.
             words = "" if self.login else _printable(reply.body[:2000].decode(errors="replace"))
-            raise RequestError(failure, f"HTTP {status} ({words})" if words else f"HTTP {status}")
+            raise RequestError(failure, f"HTTP {status} ({words})" if words else f"HTTP {status}", status)
 
     def _is_shut_out(self, denial: Reply) -> bool:
         """Whether a denial is a ban or a firewall's, and says nothing of the data.
@@ -131,18 +149,29 @@ class Service:
         reply = self._hosts.send(httpx.URL(f"{self.url}/version"), None, self.limits, None)
         return _STATUSES.get(reply.response.status_code) is Failure.DENIED
 
-    def _auth(self) -> httpx.Auth | None:
+    def _renew(self, denied: Credentials) -> None:
+        """Raise if a denial is the bearer token's fault, and so says nothing of the data."""
+        self.login = denied.renewed()
+        if self.login != denied:
+            raise RequestError(Failure.BROKEN, "the token was replaced during a request")
+        if denied.expired:
+            raise RequestError(Failure.GIVEN_UP, f"the token in {denied.variable} has expired. Get a new one")
+
+    def _auth(self, login: Credentials | None) -> httpx.Auth | None:
         """Each thread has its own, since Digest counts the requests of each challenge."""
-        if self.login and getattr(self._own, "auth", None) is None:
-            login = self._redeemed(self.login.token) if self.login.token else self.login
+        if login and (login.token or login.bearer):
+            url = httpx.URL(self.url)
+            if url.scheme != "https" and not is_loopback(url):
+                raise RequestError(Failure.GIVEN_UP, "a token is sent over https only")
+        if login and login.bearer:
+            return _BearerAuth(login.bearer)
+        if login and getattr(self._own, "auth", None) is None:
+            login = self._redeemed(login.token) if login.token else login
             self._own.auth = httpx.DigestAuth(login.user, login.password)
         return getattr(self._own, "auth", None)
 
     def _redeemed(self, token: bytes) -> Credentials:
-        url = httpx.URL(f"{self.url}/auth")
-        if url.scheme != "https" and not is_loopback(url):
-            raise RequestError(Failure.GIVEN_UP, "a token is sent over https only")
-        reply = self._hosts.send(url, token, self.limits, None, secret=True)
+        reply = self._hosts.send(httpx.URL(f"{self.url}/auth"), token, self.limits, None, secret=True)
         pair = re.fullmatch(r"([^\s:<]+):(\S+)", reply.body[:2000].decode(errors="replace").strip())
         if reply.response.status_code != 200 or not pair:
             raise RequestError(Failure.BROKEN, f"HTTP {reply.response.status_code}: the token is not accepted")
