@@ -196,6 +196,15 @@ class Database:
         recipe: str = "P",
         dialect: str | None = None,
         gauss: float | None = None,
+        phase: str | None = None,
+        frame: str | None = None,
+        slowness_header: str | None = None,
+        slowness_unit: str | None = None,
+        time_direction: str | None = None,
+        flip_sign: bool = False,
+        zero_lag_header: str | None = None,
+        gauss_header: str | None = None,
+        unit_area: bool = False,
         jobs: int | None = None,
     ) -> dict[str, Any]:
         """Store receiver functions that another program made, as `pyglim rf import` does.
@@ -205,6 +214,17 @@ class Database:
             recipe: The recipe to put them in. It may be a new name.
             dialect: The program that wrote files which do not say: rf, pyglimer, seispy, ears, cps or zhu.
             gauss: The Gaussian's width a in 1/s, for files that state none.
+            phase: P, PP, S, SKS or ScS, for files that state none.
+            frame: rtz, lqt or psvsh. By default the channel's letter tells.
+            slowness_header: For the SAC files of an unlisted program, in place of `dialect`: the header of the
+                slowness, such as "user0". The arguments below describe such files, and need it.
+            slowness_unit: "s/km", "s/deg", "s/rad" or "s/m".
+            time_direction: "natural" if time and sign are as recorded, so that Sp lies before S; "reversed" if time
+                runs backwards, and the Moho's Sp is positive. S RFs need it.
+            flip_sign: Their sign is the opposite of that.
+            zero_lag_header: The header of the zero lag, such as "a". By default it is time 0.
+            gauss_header: The header of the Gaussian's width a, in 1/s.
+            unit_area: Their Gaussian has unit area, not unit peak.
             jobs: The number of processes. By default, one for each CPU.
 
         Returns:
@@ -217,10 +237,11 @@ class Database:
             >>> db.import_rfs("some_rfs", recipe="theirs", jobs=1)["receiver_functions"] == {"theirs": count}
             True
         """
+        from pyglim.config.ready_made import Conventions
         from pyglim.jobs.importing.rfs import import_rfs
 
-        files = as_paths(paths)
-        return _told(parallel.run(lambda pool: import_rfs(pool, self._folder, files, recipe, dialect, gauss), jobs))
+        given, files = Conventions.among(locals()), as_paths(paths)
+        return _told(parallel.run(lambda pool: import_rfs(pool, self._folder, files, recipe, given), jobs))
 
     def export_rfs(
         self,

@@ -48,10 +48,8 @@ def read_dataset(reader: StationReader) -> xr.Dataset:
 
 
 def dataset_of(query: Query, stations: Sequence[RFs]) -> xr.Dataset:
-    """RFs as users get them. The attributes name their recipe, and its `rotation` unless they were imported."""
-    recipe = query.settings.recipes.get(query.recipe)
-    made_here = not any(rfs.table["imported"].any() for rfs in stations)
-    return to_dataset(stations, recipe=query.recipe, **({"rotation": recipe.rotation} if recipe and made_here else {}))
+    """RFs as users get them. The attributes name their recipe, and their `rotation` if all have one that is known."""
+    return to_dataset(stations, recipe=query.recipe)
 
 
 def current_hk(table: Path, readers: Sequence[StationReader]) -> xr.Dataset | None:

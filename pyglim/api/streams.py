@@ -13,6 +13,7 @@ import numpy as np
 from pyglim.api.options import RecipeOptions
 from pyglim.api.signatures import with_options
 from pyglim.arrays import Table, blank
+from pyglim.config.ready_made import Conventions
 from pyglim.config.recipe import Recipe
 from pyglim.config.settings import Raw, Settings
 from pyglim.errors import InputError
@@ -28,6 +29,7 @@ from pyglim.parallel import Pool
 from pyglim.parallel.processes import Processes
 from pyglim.rf.channels import Channels
 from pyglim.rf.dataset import columns, from_dataset, to_dataset, with_meaning
+from pyglim.rf.mixture import kinds_of, mixture
 from pyglim.rf.overlap import crowded_events
 from pyglim.rf.pipeline import BATCH, process
 from pyglim.rf.plan import make_plan, predict
@@ -149,18 +151,43 @@ def to_stream(rfs: "xr.Dataset") -> Any:
         [
             Trace(trace.data, {**rf_stats(station, trace), **moveout})
             for station in from_dataset(rfs)
-            for trace in outgoing(station, DIALECTS["rf"], rfs.attrs.get("rotation", ""))
+            for trace in outgoing(station, DIALECTS["rf"])
         ]
     )
 
 
-def read_rfs(paths: PathNames, dialect: str | None = None, *, gauss: float | None = None) -> "xr.Dataset":
+def read_rfs(
+    paths: PathNames,
+    dialect: str | None = None,
+    *,
+    gauss: float | None = None,
+    phase: str | None = None,
+    frame: str | None = None,
+    slowness_header: str | None = None,
+    slowness_unit: str | None = None,
+    time_direction: str | None = None,
+    flip_sign: bool = False,
+    zero_lag_header: str | None = None,
+    gauss_header: str | None = None,
+    unit_area: bool = False,
+) -> "xr.Dataset":
     """Read other programs' receiver functions in pyglim's conventions. Files that are skipped are logged.
 
     Args:
         paths: SAC, Q or HDF5 files, or folders of them, with RFs of one phase.
         dialect: The program that wrote files which do not say: rf, pyglimer, seispy, ears, cps or zhu.
         gauss: The Gaussian's width a, for files that state none.
+        phase: P, PP, S, SKS or ScS, for files that state none.
+        frame: rtz, lqt or psvsh. By default the channel's letter tells.
+        slowness_header: For the SAC files of an unlisted program, in place of `dialect`: the header of the
+            slowness, such as "user0". The arguments below describe such files, and need it.
+        slowness_unit: "s/km", "s/deg", "s/rad" or "s/m".
+        time_direction: "natural" if time and sign are as recorded, so that Sp lies before S; "reversed" if time
+            runs backwards, and the Moho's Sp is positive. S RFs need it.
+        flip_sign: Their sign is the opposite of that.
+        zero_lag_header: The header of the zero lag, such as "a". By default it is time 0.
+        gauss_header: The header of the Gaussian's width a, in 1/s.
+        unit_area: Their Gaussian has unit area, not unit peak.
 
     Returns:
         The dataset that `Database.receiver_functions` would give after `pyglim rf import`.
@@ -170,22 +197,26 @@ def read_rfs(paths: PathNames, dialect: str | None = None, *, gauss: float | Non
         >>> pyglim.read_rfs("sac_rfs").sizes["record"] == count
         True
     """
+    given = Conventions.among(locals())
     files, stations = walk(as_paths(paths)), []
     with closing(TraceIndex()) as trace_index, Pool(Processes(0)) as pool:
-        listing = list_rfs(pool, files, dialect, gauss, trace_index)
+        listing = list_rfs(pool, files, given, trace_index)
         if len(listing.phases) > 1:
             raise InputError(f"The files hold {' and '.join(sorted(listing.phases))} RFs. Read one phase at a time.")
         keys, _ = ready_made.event_keys(blank(EVENT, 0), listing)
         for name in sorted(trace_index.counts):
             loader = ready_made.Loader(
-                name, ready_made.items_of(trace_index.get(name)), keys, listing.skipped, listing.assumptions
+                name, ready_made.items_of(trace_index.get(name)), keys, given, listing.skipped, listing.assumptions
             )
             if parts := list(loader.batches()):
                 stations.append(_in_order(parts))
     forget_files()
     if not stations:
         raise nothing_read(files, listing.skipped)
-    if lines := Account(skipped=listing.skipped, notes=ready_made.notes(listing.assumptions)).remarks():
+    remarks = ready_made.notes(listing.assumptions)
+    if mixed := mixture(kind for rfs in stations for kind in kinds_of(rfs.table)):
+        remarks.append(f"Note: the dataset {mixed}")
+    if lines := Account(skipped=listing.skipped, notes=remarks).remarks():
         log.warning("%s", "\n".join(lines))
     return to_dataset(stations)
 

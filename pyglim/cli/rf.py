@@ -1,7 +1,7 @@
 """`pyglim rf`: exchange receiver functions with other programs."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,6 +12,10 @@ from pyglim.parallel import Pool
 commands = typer.Typer(no_args_is_help=True, help="Exchange receiver functions with other programs.")
 
 
+def _unlisted(text: str, *names: str, **settings: Any) -> Any:
+    return option(text, *names, rich_help_panel="SAC files of an unlisted program", **settings)
+
+
 @commands.command("import")
 def import_rfs(
     paths: Annotated[list[Path], typer.Argument(help="SAC, Q or HDF5 files, or folders of them.", show_default=False)],
@@ -19,14 +23,38 @@ def import_rfs(
         str | None, option(f"The program that wrote files which do not say: {', '.join(DIALECTS)}.", metavar="NAME")
     ] = None,
     gauss: Annotated[float | None, option("The Gaussian's width a, for files that state none.", metavar="A")] = None,
+    phase: Annotated[str | None, option("P, PP, S, SKS or ScS, for files that state none.", metavar="NAME")] = None,
+    frame: Annotated[
+        str | None, option("rtz, lqt or psvsh. By default the channel's letter tells.", metavar="NAME")
+    ] = None,
+    slowness_header: Annotated[
+        str | None, _unlisted("The SAC header of the slowness, such as user0. It replaces --dialect.", metavar="NAME")
+    ] = None,
+    slowness_unit: Annotated[str | None, _unlisted("Its unit: s/km, s/deg, s/rad or s/m.", metavar="UNIT")] = None,
+    time_direction: Annotated[
+        str | None,
+        _unlisted(
+            "natural: time and sign are as recorded, so Sp lies before S. reversed: time runs backwards, and the "
+            "Moho's Sp is positive. S RFs need it.",
+            metavar="NAME",
+        ),
+    ] = None,
+    flip_sign: Annotated[bool, _unlisted("The sign is the opposite of that.", "--flip-sign")] = False,
+    zero_lag_header: Annotated[
+        str | None, _unlisted("The SAC header of the zero lag, such as a. By default it is time 0.", metavar="NAME")
+    ] = None,
+    gauss_header: Annotated[str | None, _unlisted("The SAC header of the Gaussian's width a.", metavar="NAME")] = None,
+    unit_area: Annotated[bool, _unlisted("The Gaussian has unit area, not unit peak.", "--unit-area")] = False,
     db: Db = None,
     recipe: Annotated[str, typer.Option(metavar="NAME", help="The recipe to put them in. It may be a new name.")] = "P",
     jobs: Jobs = None,
 ) -> None:
     """Store ready-made receiver functions, in pyglim's conventions. Makes the database if there is none."""
+    from pyglim.config.ready_made import Conventions
     from pyglim.jobs.importing.rfs import import_rfs, summary
 
-    run(lambda pool: summary(import_rfs(pool, folder_at(db), paths, recipe, dialect, gauss)), jobs)
+    given = Conventions.among(locals())
+    run(lambda pool: summary(import_rfs(pool, folder_at(db), paths, recipe, given)), jobs)
 
 
 @commands.command()

@@ -33,6 +33,8 @@ class Selection(Frozen):
     """The share of the record's energy that the RF explains, in per cent."""
     weight: Range = None
     """The RF's weight in stacks, from 0 to 1."""
+    gauss: Range = None
+    """The Gaussian's width a, which may differ among imported RFs."""
     likeness: Range = None
     """Correlation with the weighted mean of the station's other selected RFs, from -2 to 30 s."""
     latitude: Range = None

@@ -13,7 +13,7 @@ from pyglim.text import MAX_TEXT_BYTES
 _RAW_TAG = "raw_recording"
 _WANTED = {
     *("network", "station", "location", "channel", "starttime", "delta", "sampling_rate", "event_time"),
-    *("type", "phase", "onset", "slowness", "inclination", "moveout", "pol", "gaussian", "lsfit", "weight"),
+    *("type", "phase", "onset", "slowness", "inclination", "moveout", "pol", "gaussian", "lsfit", "weight", "frame"),
     *(name for name, _, _ in NAMES),
 }
 

@@ -133,7 +133,9 @@ def marked_dialect(attributes: Attributes) -> Dialect | None:
 
 def slowness_unit(dialect: Dialect) -> float:
     """The unit of a dialect's SAC header for the slowness, in s/deg."""
-    return KM_PER_DEGREE if dialect.per_km else 1
+    return {"s/deg": 1, "s/km": KM_PER_DEGREE, "s/m": 1000 * KM_PER_DEGREE, "s/rad": math.pi / 180}[
+        dialect.slowness_unit
+    ]
 
 
 def raw_header(attributes: Attributes) -> Header:

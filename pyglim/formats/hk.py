@@ -34,7 +34,8 @@ def read_vp_table(path: Path) -> dict[str, float]:
 def read_grid(path: Path, station: str) -> "xr.Dataset":
     """One station's kept grid and its row of the table, as `hk_stack` returns them.
 
-    The attributes hold the `recipe`, and the `selection` and `settings` as JSON.
+    The attributes hold the `recipe`, and as JSON the `selection`, the `settings`, and the `recipe_settings` that made
+    the RFs, which files of format 1 lack.
     """
     if not path.is_file():
         raise InputError(f"There is no file {path}. `pyglim hk` writes it beside its table.")
@@ -50,6 +51,8 @@ def read_grid(path: Path, station: str) -> "xr.Dataset":
             row |= {name: cell.decode() if isinstance(cell, bytes) else cell for name, cell in cells.items()}
             result = HKResult(row, file["grid_h"][()], file["grid_kappa"][()], file["amplitude"][places[0]])
             attributes = {name: file.attrs[name] for name in ("recipe", "selection", "settings")}
+            if "recipe_settings" in file.attrs:
+                attributes["recipe_settings"] = file.attrs["recipe_settings"]
     except (OSError, KeyError):
         raise InputError(f"{path} holds no H-κ grids. Give the file that `pyglim hk` wrote beside its table.") from None
     return result.to_dataset().assign_attrs(attributes)

@@ -11,7 +11,15 @@ import numpy as np
 from pyglim.arrays import Floats
 from pyglim.config.recipe import is_shear
 from pyglim.formats import seispy
-from pyglim.formats.dialects import DIALECTS, RF_GAUSS_UNIT, WEIGHT_HEADER, WEIGHT_LABEL, Dialect
+from pyglim.formats.dialects import (
+    DIALECTS,
+    FRAME_HEADER,
+    RF_GAUSS_UNIT,
+    UNKNOWN_FRAME,
+    WEIGHT_HEADER,
+    WEIGHT_LABEL,
+    Dialect,
+)
 from pyglim.formats.headers import NAMES, slowness_unit
 from pyglim.formats.sac import write_sac
 from pyglim.formats.waveforms import Q_NAMES
@@ -39,17 +47,17 @@ class Outgoing(NamedTuple):
         return round(next((float(self.row[n]) for n in ("onset", "event_time") if np.isfinite(self.row[n])), 0.0), 3)
 
 
-def outgoing(rfs: RFs, dialect: Dialect, rotation: str) -> Iterator[Outgoing]:
+def outgoing(rfs: RFs, dialect: Dialect) -> Iterator[Outgoing]:
     """Each RF, followed by its transverse one if it has one."""
     shear = is_shear(rfs.phase)
-    of_p, of_s = _LETTERS.get(rotation, ("R", "L"))
-    letters = {"rf": of_s if shear else of_p, "transverse": "T"}
     stamps = set()
     for index, row in enumerate(rfs.table):
         second = row["event_time"] if np.isfinite(row["event_time"]) else index
         while (stamp := seispy.stamp(second)) in stamps:
             second += 1
         stamps.add(stamp)
+        of_p, of_s = _LETTERS.get(row["frame"], ("R", "L"))
+        letters = {"rf": of_s if shear else of_p, "transverse": "T"}
         for name in (name for name in letters if name in rfs.traces):
             axis, data = rfs.traces[name].axis, rfs.traces[name].data[index]
             if len(known := np.flatnonzero(np.isfinite(data))):
@@ -71,15 +79,15 @@ def rf_stats(rfs: RFs, trace: Outgoing) -> dict[str, Any]:
     times = {"onset": trace.onset, "starttime": trace.onset + trace.first, "event_time": float(row["event_time"])}
     return {
         **_codes(rfs, trace),
-        **{"delta": 1 / trace.rate, "type": "rf", "phase": rfs.phase},
+        **{"delta": 1 / trace.rate, "type": "rf", "phase": rfs.phase, "frame": _frame(row)},
         **{name: float(value) for name, value in numbers.items() if np.isfinite(value)},
         **{name: UTCDateTime(time) for name, time in times.items() if math.isfinite(time)},
     }
 
 
-def write_station(folder: Path, rfs: RFs, dialect: Dialect, format_name: str, rotation: str) -> None:
+def write_station(folder: Path, rfs: RFs, dialect: Dialect, format_name: str) -> None:
     """Write one station's RFs: SAC files in a folder of its name, or one Q or H5 file."""
-    traces = outgoing(rfs, dialect, rotation)
+    traces = outgoing(rfs, dialect)
     if format_name in SUFFIXES:
         write = _write_h5 if format_name == "h5" else _write_q
         write(folder / f"{rfs.station}{SUFFIXES[format_name]}", rfs, traces)
@@ -92,6 +100,10 @@ def write_station(folder: Path, rfs: RFs, dialect: Dialect, format_name: str, ro
             listed[trace.stamp] = trace.row
         if dialect.name == "seispy":
             seispy.write_list(folder / rfs.station / f"{rfs.station}{seispy.LIST_SUFFIX}", rfs.phase, listed.items())
+
+
+def _frame(row: Any) -> str:
+    return str(row["frame"]) if row["frame"] in _LETTERS else UNKNOWN_FRAME
 
 
 def _codes(rfs: RFs, trace: Outgoing) -> dict[str, str]:
@@ -115,7 +127,7 @@ def _sac_header(rfs: RFs, trace: Outgoing, dialect: Dialect) -> tuple[float, dic
         **{key: row[column] for _, key, column in NAMES},
         **{"delta": 1 / trace.rate, "b": trace.first, "o": row["event_time"] - trace.onset, "a": 0.0},
         **{"ka": rfs.phase, "kuser0": dialect.mark, dialect.slowness: row["slowness"] / slowness_unit(dialect)},
-        **{WEIGHT_HEADER: row["weight"], WEIGHT_LABEL: "weight"},
+        **{WEIGHT_HEADER: row["weight"], WEIGHT_LABEL: "weight", FRAME_HEADER: _frame(row)},
     }
     if trace.letter in "RT":
         header |= {"cmpaz": (row["back_azimuth"] + (180 if trace.letter == "R" else 270)) % 360, "cmpinc": 90.0}

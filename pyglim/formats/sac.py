@@ -17,6 +17,8 @@ _UNSET = -12345
 # Where each header that pyglim uses stands: in words of four bytes, or for text in fields of eight.
 _FLOATS = {
     **{"delta": 0, "depmin": 1, "depmax": 2, "b": 5, "e": 6, "o": 7, "a": 8},
+    **{"f": 20, **{f"t{index}": 10 + index for index in range(10)}},
+    **{f"resp{index}": 21 + index for index in range(10)},
     **{"stla": 31, "stlo": 32, "stel": 33, "stdp": 34, "evla": 35, "evlo": 36, "evdp": 38, "mag": 39},
     **{f"user{index}": 40 + index for index in range(10)},
     **{"baz": 52, "gcarc": 53, "depmen": 56, "cmpaz": 57, "cmpinc": 58},
@@ -26,7 +28,7 @@ _INTEGERS = {
     **{"iftype": 85, "idep": 86, "leven": 105, "lpspol": 106, "lovrok": 107, "lcalda": 108},
 }
 _TEXTS = {
-    **{"kstnm": 0, "khole": 3, "ka": 5, "kt9": 15},
+    **{"kstnm": 0, "khole": 3, "ka": 5, "kt8": 14, "kt9": 15},
     **{"kuser0": 17, "kuser1": 18, "kuser2": 19, "kcmpnm": 20, "knetwk": 21},
 }
 

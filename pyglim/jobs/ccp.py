@@ -29,6 +29,7 @@ from pyglim.earth.sphere import to_vectors
 from pyglim.errors import InputError
 from pyglim.formats import ccp as volume_file
 from pyglim.formats.models import load_model
+from pyglim.jobs.provenance import Made, recorded, survey
 from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
 from pyglim.rf.records import RFs
@@ -131,10 +132,11 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
     coordinates = {"latitude": latitude, "longitude": longitude, "depth": depth, "station": sets["station"].tolist()}
     coordinates |= {"station_latitude": sets["latitude"], "station_longitude": sets["longitude"]}
     coordinates["station_elevation"] = 0.0 - 1000 * sets["top"]
+    attributes = _attributes(query, settings, phase, recorded(survey(pool, readers)))
     with (
         output_file(output) as temporary,
         _shared(model, output) as (light_model, model_file),
-        volume_file.creating(temporary, coordinates, settings.bootstrap, _attributes(query, settings, phase)) as file,
+        volume_file.creating(temporary, coordinates, settings.bootstrap, attributes) as file,
     ):
         job = _Job(settings, light_model, model_file, depth, radii, sharing, len(vectors))
         tasks = (
@@ -234,9 +236,8 @@ def _lattice(sites: bins.Sites, spacing: float, bytes_per_bin: int) -> tuple[Flo
     return latitude, longitude
 
 
-def _attributes(query: Query, settings: CCPSettings, phase: str) -> dict[str, Any]:
-    recipe = query.settings.recipes.get(query.recipe)
-    made = {"ccp": settings.model_dump(), "recipe": recipe and recipe.model_dump(), "select": query.selection.ranges()}
+def _attributes(query: Query, settings: CCPSettings, phase: str, recipe: Made) -> dict[str, Any]:
+    made = {"ccp": settings.model_dump(), "recipe": recipe, "select": query.selection.ranges()}
     return {
         "title": "Common-conversion-point stack of receiver functions",
         "recipe": query.recipe,

@@ -43,11 +43,6 @@ class Query:
         """The database's settings, read once. They go to workers with the query."""
         return self.folder.settings()
 
-    def rotation(self) -> str | None:
-        """The recipe's frame, if it has settings."""
-        recipe = self.settings.recipes.get(self.recipe)
-        return recipe.rotation if recipe else None
-
     def keeps_format_1(self) -> bool:
         """Whether the recipe was begun in format 1 and is not weighted, so that its stacks must stay as they were."""
         recipe = self.settings.recipes.get(self.recipe)

@@ -1,5 +1,6 @@
 """Run a per-station method over a database: selection, exclusions, weights, pooling, workers, progress and files."""
 
+import json
 import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -14,6 +15,7 @@ from pyglim.errors import InputError
 from pyglim.formats.station_arrays import creating, grids_beside
 from pyglim.formats.tables import write_table
 from pyglim.jobs.pooling import Neighbourhood, as_tasks, neighbourhoods, read_pools
+from pyglim.jobs.provenance import recorded, survey
 from pyglim.jobs.query import Query
 from pyglim.parallel import Pool
 from pyglim.station.method import Method, Result, Settings
@@ -47,13 +49,16 @@ def run_method(
     settings of its own.
     """
     readers = replace(query, equal_weights=settings.equal_weights).readers()
+    ways = survey(pool, readers)
     if method.check:
-        method.check(settings, readers[0].summary.phase, query.rotation())
+        for way in ways:
+            method.check(settings, way["phase"], way["rotation"])
     names = [reader.station for reader in readers]
     own = dict(zip(names, own_settings(names) if own_settings else [settings] * len(names), strict=True))
     shares = as_tasks(neighbourhoods(readers, settings.pool), pool.size)
     tasks = ([(station, own[station.own.station]) for station in share] for share in shares)
     origin = {"recipe": query.recipe, "selection": query.selection.model_dump_json(exclude_none=True)}
+    origin["recipe_settings"] = json.dumps(recorded(ways))
     rows, failures, arrays = [], [], None
     with ExitStack() as files:  # opened first, so that a bad path is refused before the work
         table_file = files.enter_context(output_file(table)) if table else None

@@ -17,6 +17,7 @@ from pyglim.api.hk import hk_stack
 from pyglim.config.recipe import is_shear
 from pyglim.errors import InputError
 from pyglim.jobs.pooling import Neighbourhood
+from pyglim.jobs.provenance import in_words, ways_of
 from pyglim.jobs.query import Query, StationReader
 from pyglim.plot.figure import draw_to
 from pyglim.report.files import STATIONS, write_page
@@ -93,11 +94,13 @@ def write_station(task: PageTask) -> Page:
         choice = {"recipe": task.query.recipe, "reason": counts.most_common(1)[0][0]}
         database = Database(task.query.folder.root)
         _draw(task, page, "record", lambda: plot.plot_record(database, task.station, **choice))  # type: ignore[arg-type]
+    ways = ways_of(task.reader.read(())) if task.reader and rfs is not None else []
     write_page(
         task.root / page_files(task.station)[0],
         "station.html",
         task=task,
         page=page,
+        made="; ".join(map(in_words, ways)),
         facts=[(NUMBERS[name][0], text) for name, text in cells(page.row).items()],
         flags=flag_meanings([page.row]),
         outcomes=outcome_rows(counts),

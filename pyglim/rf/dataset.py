@@ -16,7 +16,7 @@ from pyglim.rf.regrid import join
 if TYPE_CHECKING:
     import xarray as xr
 
-_HIDDEN = ("reason", "fingerprint")
+_HIDDEN = ("reason", "fingerprint", "frame")
 _TIMES = ("event_time", "onset")
 _UNITS = {
     "degrees": ("distance", "back_azimuth", "rotation_azimuth", "incidence"),
@@ -59,7 +59,10 @@ def to_dataset(stations: Sequence[RFs], **attributes: Any) -> "xr.Dataset":
         if traces.data.ndim == 3:
             dimensions, coordinates["component"] = ("record", "component", "time"), ["Z", "R", "T"]
         variables[name] = (dimensions, traces.data, {"long_name": _LONG_NAMES[name]})
-    return labelled(xr.Dataset(variables, coordinates, {"phase": rfs.phase, **attributes}))
+    frames = set(rfs.table["frame"].tolist())
+    rotation = {"rotation": min(frames)} if len(frames) == 1 and all(frames) else {}
+    dataset = labelled(xr.Dataset(variables, coordinates, {"phase": rfs.phase, **rotation, **attributes}))
+    return dataset.assign_coords(frame=("record", rfs.table["frame"].copy())) if len(frames) > 1 else dataset
 
 
 def labelled(dataset: "xr.Dataset") -> "xr.Dataset":
@@ -148,6 +151,8 @@ def as_batch(dataset: "xr.Dataset") -> RFs:
     for name in set(OUTCOME.names or ()) & set(map(str, dataset.variables)):
         values = dataset[name].values
         table[name] = (values - np.datetime64(0, "s")) / np.timedelta64(1, "s") if name in _TIMES else values
+    if len(set(table["frame"].tolist())) == 1:  # a dataset made by hand may have only the attribute
+        table["frame"] = dataset.attrs.get("rotation", "")
     axis = _axis(dataset["time"].values)
     traces = {
         name: Traces(axis, np.ascontiguousarray(dataset[name].transpose("record", "time").values, np.float32))

@@ -4,8 +4,9 @@ Times are seconds since 1970, and an unknown number is NaN. These columns are st
 may add to them but never rename or drop one.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
@@ -97,6 +98,7 @@ OUTCOME = np.dtype(
         ("gauss", "<f4"),
         ("fit", "<f4"),  # per cent
         ("weight", "<f4"),  # in stacks: above 0, and 1 for an RF with no noise or one that is not weighed
+        ("frame", "U5"),  # rtz, lqt or psvsh, if known. It is stored for imported RFs; the others have their recipe's
     ]
 )
 
@@ -193,6 +195,7 @@ class RFs:
     phase: str
     table: Table
     traces: dict[str, Traces]
+    settings: Mapping[str, Any] = field(default_factory=dict)  # as stored: the recipe of those that are not imported
 
     def __len__(self) -> int:
         return len(self.table)

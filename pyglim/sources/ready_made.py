@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyglim.arrays import Table, as_stored, batches, blank
+from pyglim.config.ready_made import Conventions
 from pyglim.earth.sphere import wrap
 from pyglim.errors import InputError
 from pyglim.formats import seispy
-from pyglim.formats.dialects import Dialect
 from pyglim.formats.headers import Attributes
 from pyglim.formats.rf_reading import ASSUMPTIONS, SOURCE, RFHeader, checked, converted, digest, gauss_of, rf_header
 from pyglim.formats.waveforms import Reader, Stored
@@ -40,12 +40,12 @@ class Item(NamedTuple):
     header: RFHeader
 
 
-def scan_rfs(files: Sequence[str], dialect: Dialect | None, gauss: float | None) -> Listing:
+def scan_rfs(files: Sequence[str], given: Conventions) -> Listing:
     """The receiver functions in some files, from their headers alone."""
     listing = Listing()
 
     def add(trace: Stored, attributes: Attributes) -> None:
-        header = rf_header(trace, attributes, dialect, gauss)
+        header = rf_header(trace, attributes, given)
         if header.component == SOURCE:
             listing.assumptions[SOURCE] += 1
             return
@@ -103,6 +103,7 @@ class Loader:
     station: str
     items: Sequence[Item]
     keys: dict[str, int]
+    given: Conventions
     skipped: dict[str, str] = field(default_factory=dict)
     assumptions: Counter[str] = field(default_factory=Counter)
     copies: int = 0  # RFs that came twice
@@ -141,7 +142,7 @@ class Loader:
                     return None
         gauss, assumptions = gauss_of(header, samples[0], trace.rate)
         traces = {
-            item.header.component: converted(item.header, data, item.trace.rate, gauss)
+            item.header.component: converted(item.header, data, item.trace.rate, gauss, self.given)
             for item, data in zip(pair, samples, strict=False)
         }
         for name, value in {**header.columns, "gauss": gauss}.items():
@@ -149,7 +150,9 @@ class Loader:
         table["location"] = trace.location
         table["channel"] = trace.channel[:-1] if len(trace.channel) == 3 else ""
         table["reason"], table["imported"] = ACCEPTED, True
-        axes = repr([part.axis for part in traces.values()]).encode()
+        table["frame"] = self.given.frame or header.frame
+        # A frame that is given counts, so that it reaches RFs which were imported without it.
+        axes = (repr([part.axis for part in traces.values()]) + (self.given.frame or "")).encode()
         table["fingerprint"] = content = digest(_identity(table), axes, *(t.data.tobytes() for t in traces.values()))
         if content in self._seen:
             self.copies += 1

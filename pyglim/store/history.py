@@ -1,7 +1,7 @@
 """How a recipe's stored RFs were made, so that a later default never shifts them."""
 
 import json
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ class History(NamedTuple):
 
     def is_of(self, recipe: Recipe) -> bool:
         """Whether the files were made by this recipe. Those of imported RFs keep no settings."""
-        stored = {key: value for key, value in (self.settings or {}).items() if key != _DEFAULTS_KEY}
+        stored = recipe_part(self.settings or {})
         return bool(stored) and stored.items() <= recipe.model_dump(mode="json").items()
 
 
@@ -31,6 +31,11 @@ def stored_settings(settings: dict[str, Any], format_1: bool) -> str:
     if format_1 and settings.get("quality") != "weighted":
         return json.dumps(settings)
     return json.dumps({**settings, _DEFAULTS_KEY: 2})
+
+
+def recipe_part(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """The recipe's own keys among a file's settings."""
+    return {key: value for key, value in stored.items() if key != _DEFAULTS_KEY}
 
 
 def history_of(rf_folder: Path, raw_folder: Path) -> History:

@@ -1,9 +1,10 @@
 """A station's RF segments: a table of outcomes, and dense arrays with a row for each accepted one."""
 
+import json
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -39,6 +40,7 @@ def read_rfs(station: str, folder: Path, known: Iterable[str], names: Sequence[s
 
     def read(found: list[Segment]) -> RFs:
         parts, outcomes = [], []
+        settings: dict[str, Any] = {}
         for segment in found:
             with asdf.reading(folder / segment.name) as file:
                 stored = file.main_table(f"{_GROUP}/Outcomes")
@@ -46,9 +48,13 @@ def read_rfs(station: str, folder: Path, known: Iterable[str], names: Sequence[s
                 good = table if (kept := accepted(table)).all() else table[kept]
                 parts.append(RFs(station, stored.text("phase"), good, _read_traces(file, names)))
                 outcomes.append(table)
+                if "phase" in (own := json.loads(stored.text("settings"))):  # an import's segment may have none
+                    settings = own
         if not parts:
             return RFs(station, "P", blank(OUTCOME, 0), {})
         rfs, table = join(parts), outcomes[0] if len(outcomes) == 1 else np.concatenate(outcomes)
+        rfs = replace(rfs, settings=settings)
+        rfs.table["frame"][~rfs.table["imported"]] = settings.get("rotation", "")
         if (table["event"][1:] > table["event"][:-1]).all():
             return rfs
         newest, kept = last_of_each(table["event"]), accepted(table)

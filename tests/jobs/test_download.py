@@ -172,7 +172,7 @@ def test_each_event_falls_back_to_the_next_location_band_and_centre(tmp_path):
         db = database(tmp_path, a, b)
         assert update(db).misses == {"no_data": 1}
     kept = [(r["source"], r["location"], r["channels"][0]) for r in raw_records(db, "XA.ONE")]
-    assert [b".".join(codes).decode() for codes in kept] == ["A..BHZ", "A.10.BHZ", "A..EHZ", "B..BHZ", "A.10.BHZ"]
+    assert [".".join(codes) for codes in kept] == ["A..BHZ", "A.10.BHZ", "A..EHZ", "B..BHZ", "A.10.BHZ"]
     assert asked(b).total() == 2
     assert set(db.receiver_functions().response.values) == {"removed"}
 

@@ -25,7 +25,6 @@ class _Task:
     folder: Path
     dialect: Dialect
     format_name: str
-    rotation: str
 
 
 def export(pool: Pool, query: Query, folder: Path, dialect: str = "rf", format_name: str = "sac") -> int:
@@ -36,11 +35,10 @@ def export(pool: Pool, query: Query, folder: Path, dialect: str = "rf", format_n
     if format_name != "sac" and chosen.name != "rf":
         raise InputError(f"Only the rf dialect has {format_name.upper()} files. Leave out --format or --dialect.")
     readers = query.readers()
-    recipe = query.settings.recipes.get(query.recipe)
     _prepare(folder, [reader.station for reader in readers], format_name)
-    tasks = [_Task(reader, folder, chosen, format_name, recipe.rotation if recipe else "") for reader in readers]
-    counts = np.array([(0, 0), *progress.track(pool.map(_station, tasks), len(tasks), "Exporting stations")])
-    written, guessed = counts.sum(axis=0).tolist()
+    tasks = [_Task(reader, folder, chosen, format_name) for reader in readers]
+    counts = np.array([(0, 0, 0), *progress.track(pool.map(_station, tasks), len(tasks), "Exporting stations")])
+    written, guessed, weighted = counts.sum(axis=0).tolist()
     if not written:
         raise query.nothing_selected()
     if guessed:
@@ -50,7 +48,7 @@ def export(pool: Pool, query: Query, folder: Path, dialect: str = "rf", format_n
             f"{guessed:,}",
             chosen.name,
         )
-    if recipe and recipe.quality == "weighted":
+    if weighted:
         log.warning(
             "Each RF's weight is in its header, as `%s`. Other programs ignore it, and would let noisy RFs count "
             "fully: leave those out with --select weight=0.1.. or the like.",
@@ -75,11 +73,11 @@ def _prepare(folder: Path, stations: list[str], format_name: str) -> None:
         log.warning("SAC headers cut codes such as %s to %d characters. --format h5 keeps them.", long[0], _SAC_CODE)
 
 
-def _station(task: _Task) -> tuple[int, int]:
-    """The count of RFs that were written, and of those whose Gaussian was guessed."""
+def _station(task: _Task) -> tuple[int, int, int]:
+    """The count of RFs that were written, of those whose Gaussian was guessed, and of those with a weight."""
     rfs = task.reader.read(("rf", "transverse"))
     unknown = np.isnan(rfs.table["gauss"]) & task.dialect.unit_area
     rfs.table["gauss"][unknown] = PHASE_DEFAULTS[rfs.phase].get("gauss", Recipe.model_fields["gauss"].default)
     if len(rfs):
-        write_station(task.folder, rfs, task.dialect, task.format_name, task.rotation)
-    return len(rfs), int(unknown.sum())
+        write_station(task.folder, rfs, task.dialect, task.format_name)
+    return len(rfs), int(unknown.sum()), int((rfs.table["weight"] < 1).sum())

@@ -79,7 +79,7 @@ def fetch_listing(service: Service, wanted: Stations, period: tuple[float, float
     # A server may ignore a condition, and none is asked for a circle, which is optional in the standard.
     for codes, rows in search.rows.items():
         chosen = all(pattern.match(code) for pattern, code in zip(patterns, codes, strict=True))
-        if chosen and not _is_excluded(*(code.upper() for code in codes), wanted):
+        if chosen and not _is_excluded(codes[0].upper(), codes[1].upper(), wanted):
             epochs = np.array(sorted(rows, key=lambda row: (row[2], repr(row))), CHANNEL)
             epochs = epochs[np.isin(epochs["channel"].astype("U2"), bands) & _in_region(epochs, wanted)]
             if len(epochs):

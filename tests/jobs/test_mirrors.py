@@ -5,11 +5,11 @@ from dataclasses import replace
 import obspy
 import pytest
 from centres import EVENTS, ONE, TWO, asked, database, holdings, update
-
-from pyglim.sources.fdsn.loopback.server import Server
-from pyglim.sources.fdsn.loopback.wire import status
-from pyglim.sources.fdsn.providers import by_authority, expand
 from pyglim.sources.synthetic import inventory
+
+from pyglim.demo.loopback.server import Server
+from pyglim.demo.loopback.wire import status
+from pyglim.sources.fdsn.providers import by_authority, expand
 
 SOME = EVENTS[:3]
 

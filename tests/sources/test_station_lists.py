@@ -6,13 +6,13 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from centres import EVENTS, ONE, THREE, TWO, asked, database, holdings, update
 from faults import FAULTS
+from pyglim.sources.synthetic import inventory
 
 import pyglim
 from pyglim.config.settings import Settings
-from pyglim.sources.fdsn.loopback.holdings import Holdings
-from pyglim.sources.fdsn.loopback.server import Server
+from pyglim.demo.loopback.holdings import Holdings
+from pyglim.demo.loopback.server import Server
 from pyglim.sources.fdsn.providers import address, catalogue_of, expand
-from pyglim.sources.synthetic import inventory
 
 
 def listing_only(stations, **options):

@@ -8,9 +8,9 @@ import pytest
 from centres import EVENTS, ONE, database, holdings, update
 
 import pyglim
+from pyglim.demo.loopback.server import Server
+from pyglim.demo.loopback.wire import Answer, status
 from pyglim.sources.fdsn.credentials import find_credentials
-from pyglim.sources.fdsn.loopback.server import Server
-from pyglim.sources.fdsn.loopback.wire import Answer, status
 
 
 def jwt(**claims):

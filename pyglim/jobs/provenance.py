@@ -1,0 +1,63 @@
+"""The settings that made the receiver functions of a result. They come from the RFs' files, never from pyglim.toml."""
+
+import json
+import logging
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+from pyglim.arrays import batches
+from pyglim.jobs.query import StationReader
+from pyglim.parallel import Pool
+from pyglim.rf.mixture import kinds_of, mixture
+from pyglim.rf.records import RFs
+from pyglim.store.history import recipe_part
+
+log = logging.getLogger(__name__)
+_STATIONS_PER_TASK = 64  # a station's table takes about a millisecond to read
+
+Made = dict[str, Any]
+"""Keys of a recipe. Those of imported RFs have `imported`, and None for what is unknown."""
+
+
+def survey(pool: Pool, readers: Sequence[StationReader]) -> list[Made]:
+    """Each way in which the selected RFs were made. A mixture of Gaussians or frames is warned of."""
+    shares = [readers[part] for part in batches(len(readers), _STATIONS_PER_TASK)]
+    ways = [json.loads(text) for text in sorted(set(chain.from_iterable(pool.map(_ways_as_json, shares))))]
+    mixed = mixture((way["gauss"], way["rotation"]) for way in ways)
+    if mixed and any(way.get("imported") for way in ways):  # otherwise some are stale, which has its own warning
+        log.warning("This stack of recipe %s %s", readers[0].query.recipe, mixed)
+    return ways
+
+
+def ways_of(rfs: RFs) -> list[Made]:
+    """Each way in which some of a station's RFs were made."""
+    ways: list[Made] = []
+    for imported in (False, True):
+        table = rfs.table[rfs.table["imported"] == imported]
+        if len(table) and rfs.settings and not imported:
+            ways.append(recipe_part(rfs.settings))
+        else:
+            known = {"imported": imported, "phase": rfs.phase, "deconvolution": None}
+            ways += [{**known, "gauss": gauss, "rotation": frame} for gauss, frame in sorted(kinds_of(table), key=repr)]
+    return ways
+
+
+def recorded(ways: Sequence[Made]) -> Made:
+    """What a result keeps. A key on which the ways differ is None, and `mixture` has each way's own values."""
+    keys = dict.fromkeys(chain.from_iterable(ways))
+    differing = [key for key in keys if any(way.get(key) != ways[0].get(key) for way in ways)]
+    common = {key: None if key in differing else ways[0].get(key) for key in keys}
+    if differing:
+        common["mixture"] = [{key: way[key] for key in differing if key in way} for way in ways]
+    return common
+
+
+def in_words(way: Made) -> str:
+    """As in "iterative, rtz, a = 2.5" and "imported, a = 1"."""
+    method = "imported" if way.get("imported") else way["deconvolution"]
+    return ", ".join(filter(None, [method, way["rotation"], way["gauss"] and f"a = {way['gauss']:g}"]))
+
+
+def _ways_as_json(readers: Sequence[StationReader]) -> set[str]:
+    return {json.dumps(way) for reader in readers for way in ways_of(reader.read(()))}
