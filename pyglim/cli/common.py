@@ -33,7 +33,7 @@ Select = Annotated[
     list[str] | None,
     option(
         "Only RFs in a range of time, distance, back_azimuth, slowness, magnitude, event_depth, snr, fit, weight, "
-        "likeness, or the station's latitude or longitude. May be repeated.",
+        "gauss, likeness, or the station's latitude or longitude. May be repeated.",
         "--select",
         metavar="KEY=MIN..MAX",
     ),

@@ -99,3 +99,22 @@ def test_retired_services_are_not_addressed():
     assert {catalogue_of(name, Settings()) for name in ("IRIS", "EARTHSCOPE", "EARTHSCOPE+USGS")} == {"USGS"}
     assert address("IRISPH5", Settings(), ["station"]) == address("EARTHSCOPE", Settings(), ["station"])
     assert catalogue_of("IRIS", Settings(providers={"IRIS": {"url": "http://127.0.0.1:9"}})) == "IRIS"
+
+
+def test_a_list_gives_a_buried_sensors_height_and_a_negative_azimuth(tmp_path):
+    def tamper(request, answer):
+        if "level=response" in request.target:
+            return FAULTS["204"](answer)
+        return (
+            replace(answer, body=answer.body.replace(b"|111.0|", b"|-249.0|"))
+            if "station" in request.target
+            else answer
+        )
+
+    with Server(holdings([TWO], EVENTS[:1]), tamper=tamper) as server:
+        for channel in server.holdings.inventory[0][0]:
+            channel.elevation, channel.depth = -1500, 2000
+        update(db := database(tmp_path, server))
+    rfs = db.receiver_functions().isel(record=0)
+    assert (rfs.station_elevation, rfs.sensor_depth, rfs.orientation) == (500, 2000, "header")
+    assert rfs.rf.sel(time=0) > 0.2

@@ -184,7 +184,9 @@ class _Search:
 def _lines_of_xml(document: bytes) -> Iterator[str]:
     """StationXML, from a server that has no text format, as the lines that it would have given."""
     for station, epochs in parse_stations(document, "the answer").items():
-        for location, channel, start, end, *numbers, rate, scale, _ in Channels.of(epochs).table.tolist():
+        table = Channels.of(epochs).table
+        table["station_elevation"] -= np.nan_to_num(table["sensor_depth"])
+        for location, channel, start, end, *numbers, rate, scale, _ in table.tolist():
             times = (iso_time(time) if math.isfinite(time) else "" for time in (start, end))
             cells = [*station.split("."), location, channel, *numbers, "", scale, "", "", rate, *times]
             if channel:
@@ -206,9 +208,11 @@ def _parsed(line: str) -> tuple[tuple[str, str], tuple[Any, ...]] | None:
     placed = abs(latitude) <= 90 and abs(longitude) <= 360 and (latitude, longitude) != (0, 0)
     if not (placed and _CODES.fullmatch(f"{network}|{station}|{location}|{channel}")):
         return None
-    heights = (metres if abs(metres) < _HIGHEST_M else math.nan for metres in (elevation, depth))
+    elevation, depth = (metres if abs(metres) < _HIGHEST_M else math.nan for metres in (elevation, depth))
+    ground = elevation + depth if math.isfinite(depth) else elevation  # a line's elevation is the sensor's
+    azimuth = azimuth + 360 if azimuth < 0 else azimuth  # SeisComP prints -14 as it was entered
     axis = azimuth if 0 <= azimuth <= 360 else math.nan, dip if abs(dip) <= 90 else math.nan
-    row = location.upper(), channel.upper(), start, end, latitude, longitude, *heights, *axis, rate, scale, 0
+    row = location.upper(), channel.upper(), start, end, latitude, longitude, ground, depth, *axis, rate, scale, 0
     return (network, station), row
 
 
