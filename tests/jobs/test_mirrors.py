@@ -5,10 +5,10 @@ from dataclasses import replace
 import obspy
 import pytest
 from centres import EVENTS, ONE, TWO, asked, database, holdings, update
-from pyglim.sources.synthetic import inventory
 
 from pyglim.demo.loopback.server import Server
 from pyglim.demo.loopback.wire import status
+from pyglim.demo.synthetic import inventory
 from pyglim.sources.fdsn.providers import by_authority, expand
 
 SOME = EVENTS[:3]

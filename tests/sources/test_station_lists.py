@@ -6,12 +6,12 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from centres import EVENTS, ONE, THREE, TWO, asked, database, holdings, update
 from faults import FAULTS
-from pyglim.sources.synthetic import inventory
 
 import pyglim
 from pyglim.config.settings import Settings
 from pyglim.demo.loopback.holdings import Holdings
 from pyglim.demo.loopback.server import Server
+from pyglim.demo.synthetic import inventory
 from pyglim.sources.fdsn.providers import address, catalogue_of, expand
 
 
