@@ -103,5 +103,6 @@ def test_a_real_basin_is_measured_and_stays_flagged(data):
 
 def test_sediment_needs_radial_rfs(array_copy):
     new_database(array_copy.path, '[recipes.P]\nrotation = "lqt"')
+    array_copy.update(offline=True, jobs=1)
     with pytest.raises(pyglim.InputError, match="rtz"):
         array_copy.hk(sediment=True, jobs=1)
