@@ -14,7 +14,7 @@ from pyglim.rf.records import RFs
 from pyglim.store.history import recipe_part
 
 log = logging.getLogger(__name__)
-_STATIONS_PER_TASK = 64  # a station's table takes about a millisecond to read
+_STATIONS_PER_TASK = 64  # a station's table takes a few milliseconds to read
 
 Made = dict[str, Any]
 """Keys of a recipe. Those of imported RFs have `imported`, and None for what is unknown."""
