@@ -189,6 +189,35 @@ class Database:
 
         return _told(parallel.run(lambda pool: import_waveforms(pool, self._folder, waveforms, events, stations), 1))
 
+    def restore(self, number: int | None = None, *, station: Patterns = "*", jobs: int | None = None) -> dict[str, Any]:
+        """Put back the raw records that an import replaced, and process them, as `pyglim db restore` does.
+
+        The records that give way are set aside in turn, so nothing is lost.
+
+        Args:
+            number: A set in the database's `replaced/`, as the import named it. By default, the newest that is yet
+                to be restored.
+            station: A pattern for NET.STA, such as "IU.*", or several.
+            jobs: The number of processes. By default, one for each CPU.
+
+        Returns:
+            The counts of `records` that were restored and of those that they `replaced`, and the rest as `update` does.
+
+        Example:
+            >>> import obspy
+            >>> db = pyglim.Database("filtered", create=True)
+            >>> stream, metadata = obspy.read("records.mseed"), {"events": "events.xml", "stations": "stations.xml"}
+            >>> db.import_waveforms(stream, **metadata)["replaced"]
+            0
+            >>> db.import_waveforms(stream.filter("lowpass", freq=1), **metadata)["replaced"]
+            4
+            >>> db.restore(jobs=1)["records"]
+            4
+        """
+        from pyglim.jobs.maintenance.restore import restore
+
+        return _told(parallel.run(lambda pool: restore(pool, self._folder, number, _patterns(station)), jobs))
+
     def import_rfs(
         self,
         paths: PathNames,

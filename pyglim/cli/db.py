@@ -105,6 +105,22 @@ def export(
 
 
 @commands.command()
+def restore(
+    number: Annotated[
+        int | None,
+        typer.Argument(help="A set in replaced/. By default, the newest not yet restored.", show_default=False),
+    ] = None,
+    db: Db = None,
+    station: Stations = None,
+    jobs: Jobs = None,
+) -> None:
+    """Put back the raw records that an import replaced, and process them. Those that give way are kept in turn."""
+    from pyglim.jobs.maintenance.restore import restore
+
+    run_change(lambda pool: restore(pool, folder_at(db), number, station or ["*"]), jobs)
+
+
+@commands.command()
 def verify(db: Db = None, jobs: Jobs = None) -> None:
     """Check every file and the index. Damaged files are set aside for the next update to replace."""
     from pyglim.jobs.maintenance.verify import verify

@@ -2,10 +2,11 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from pyglim.rf.reasons import ACCEPTED, MEANINGS, REMEDIES
-from pyglim.text import counted
+from pyglim.text import counted, some_of
 
 _EXAMPLES = 5
 
@@ -16,6 +17,10 @@ class Account:
 
     stored: Counter[str] = field(default_factory=Counter)  # new raw records by phase
     already_stored: int = 0
+    shorter: int = 0  # of those, the ones that differ from the stored record, and hold less of its window
+    replaced: Counter[Path] = field(default_factory=Counter)  # stored records, by the folder that keeps them now
+    sensors: Counter[tuple[str, str]] = field(default_factory=Counter)  # by station and the sensor that was chosen
+    revised_events: int = 0  # by corrected headers
     misses: Counter[str] = field(default_factory=Counter)  # candidates that gave no raw record, by reason
     outcomes: Counter[tuple[str, str]] = field(default_factory=Counter)  # by recipe and reason
     mendable: Counter[tuple[str, str]] = field(default_factory=Counter)  # by reason and station
@@ -28,6 +33,10 @@ class Account:
     def add(self, other: "Account") -> None:
         """Take in another account."""
         self.already_stored += other.already_stored
+        self.shorter += other.shorter
+        self.revised_events += other.revised_events
+        self.replaced.update(other.replaced)
+        self.sensors.update(other.sensors)
         for name in ("stored", "misses", "outcomes", "mendable", "caveats", "skipped"):
             getattr(self, name).update(getattr(other, name))
         self.damage += other.damage
@@ -41,6 +50,7 @@ class Account:
             outcomes[reason] += count
         return {
             "records": self.stored.total(),
+            "replaced": self.replaced.total(),
             "receiver_functions": {r: count for (r, reason), count in self.outcomes.items() if reason == ACCEPTED},
             "outcomes": dict(outcomes),
             "skipped": dict(self.skipped),
@@ -88,7 +98,24 @@ class Account:
             lines += [f"  {file}" for file in files[:_EXAMPLES]]
             if len(files) > _EXAMPLES:
                 lines.append(f"  and {len(files) - _EXAMPLES:,} more")
-        return [*lines, *self.damage, *self.notes]
+        return [*lines, *self.damage, *self.notes, *self._choices()]
+
+    def _choices(self) -> list[str]:
+        """What was kept, where a station had two records of one event."""
+        lines = [
+            f"Replaced {counted(count, 'stored raw record')}. The old samples are kept in {place}, and "
+            f"`pyglim db restore {place.name}` puts them back."
+            for place, count in self.replaced.items()
+        ]
+        if self.shorter:
+            lines.append(f"Note: {counted(self.shorter, 'record')} held less than the stored ones, which were kept.")
+        if self.sensors:
+            kept = [f"{'.'.join(sensor)} ({count:,})" for sensor, count in sorted(self.sensors.items())]
+            lines.append(
+                f"Note: {counted(self.sensors.total(), 'record')} came from more than one sensor. Of each, the "
+                f"better was kept, or the first of equals: {some_of(kept)}."
+            )
+        return lines
 
     def _advice(self) -> list[str]:
         lines = [f"Note: {counted(count, 'receiver function')} {text}" for text, count in sorted(self.caveats.items())]

@@ -1,7 +1,7 @@
 """The work on one station that every job ends with: bring its RFs up to date with its raw records."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ from pyglim.store.folder import Folder
 from pyglim.store.history import stored_settings
 from pyglim.store.index import RAW
 from pyglim.store.raw import RawStation
+from pyglim.store.replaced import displaced
 from pyglim.store.rfs import Part, RFStation, accepted
 from pyglim.store.summary import Miss, RawSummary, RFSummary, StationChange, position_of
 
@@ -47,14 +48,33 @@ class StationWork:
         return cls(task, raw, StationChange(task.station), Account())
 
     def add(self, records: Iterable[Records], events: Table, metadata: Metadata | None = None) -> None:
-        """Store records and metadata. `events` holds the records' events, as the index has them."""
+        """Store records and metadata. `events` holds the records' events, as the index has them.
+
+        The stored records that they replace are set aside, before the new segment appears.
+        """
 
         def counting() -> Iterator[Records]:
+            tables: list[Table] = []
             for batch in records:
                 self.account.stored.update(batch.table["phase"].tolist())
+                if len(self.raw.records):
+                    tables.append(batch.table)
                 yield batch
+            self._set_aside(displaced(self.raw.records, tables))
 
         self.raw = self.raw.add(counting(), np.concatenate([self.task.revisions, events]), metadata)
+
+    def withdraw(self, events: Sequence[int]) -> None:
+        """Set aside the records of some events, and go on without them."""
+        gone = np.isin(self.raw.records["event"], events)
+        if gone.any():
+            self._set_aside(np.flatnonzero(gone))
+            self.raw = self.raw.add(drop=gone)
+
+    def _set_aside(self, rows: Integers) -> None:
+        if len(rows):
+            self.task.replaced.keep(self.raw, rows)
+            self.account.replaced[self.task.replaced.path] += len(rows)
 
     def miss(self, misses: Iterable[tuple[str, int, str] | Miss]) -> None:
         """Remember the phase, event and reason of candidates that gave no raw record."""

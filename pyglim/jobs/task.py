@@ -9,6 +9,7 @@ from pyglim.config.settings import Settings
 from pyglim.rf.records import CORRECTION
 from pyglim.store.folder import Folder
 from pyglim.store.index import RAW, Index, Known
+from pyglim.store.replaced import ReplacedSet
 
 NO_CORRECTIONS = blank(CORRECTION, 0)
 
@@ -26,6 +27,7 @@ class StationTask:
     revisions: Table
     format_1: frozenset[str]  # the recipes that were begun under the defaults of format 1
     crowded: Table  # the catalogue's events that are near another in time
+    replaced: ReplacedSet  # where this job keeps the raw records that it replaces
 
 
 def recipe_state(digest: bytes, raw_segments: Iterable[str], corrections: Table) -> str:

@@ -14,6 +14,7 @@ from pyglim.parallel import Pool
 from pyglim.store import journal
 from pyglim.store.folder import Folder
 from pyglim.store.index import RAW, Index
+from pyglim.store.replaced import ReplacedSet
 from pyglim.store.summary import StationChange
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,7 @@ class Writer:
         self.settings = folder.settings()
         self.corrections = read_corrections(folder.corrections_file)
         self.account = Account()
+        self._replaced = ReplacedSet.next_in(folder.replaced)
         stored_under = {name: name for name in folder.recipes() if name != RAW} | self.settings.kept_ladders
         self._format_1 = frozenset(name for name, other in stored_under.items() if folder.history(other).format_1)
 
@@ -49,7 +51,16 @@ class Writer:
         known, revisions = self.index.segments(station), self.index.revisions(station)
         crowded = self.index.crowded_events()
         return StationTask(
-            self.folder, self.settings, station, known, states, corrections, revisions, self._format_1, crowded
+            self.folder,
+            self.settings,
+            station,
+            known,
+            states,
+            corrections,
+            revisions,
+            self._format_1,
+            crowded,
+            self._replaced,
         )
 
     def run(

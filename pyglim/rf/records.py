@@ -55,6 +55,9 @@ RECORD = np.dtype(
         *_SITE,
         ("azimuth", "<f8", 3),
         ("dip", "<f8", 3),
+        # By these a later import tells that a file's event was corrected. Downloads and format 1 lack them.
+        ("header_event", "<f8", 5),  # time, latitude, longitude, depth and magnitude
+        ("header_start", "<f8"),  # of the whole trace that the vertical was cut from
     ]
 )
 
@@ -116,6 +119,14 @@ def record_keys(table: Table) -> Table:
     keys = np.empty(len(table), [("event", "<i8"), ("phase", "U8")])
     keys["event"], keys["phase"] = table["event"], table["phase"]
     return keys
+
+
+def same_record(one: Table, other: Table) -> bool:
+    """Whether two RECORD rows have the same samples and sensor, wherever they came from and are kept."""
+    rows = np.array([one, other], RECORD)
+    for column in ("offset", "source", "header_event", "header_start"):
+        rows[column][1] = rows[column][0]
+    return bool(rows[0].tobytes() == rows[1].tobytes())
 
 
 def sensor_depth_km(table: Table) -> Floats:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from pyglim.rf.channels import Channels
 from pyglim.rf.cut import Piece, UnusableError, component_sets, cut_record
 from pyglim.rf.plan import place, predict, site_at
 from pyglim.rf.records import OUTCOME, SITE, Records
+from pyglim.sources.sensors import SensorChoice
 from pyglim.sources.timing import Arrival, arrival
 from pyglim.text import counted
 
@@ -82,6 +84,10 @@ class Assembly:
     assumptions: Counter[str] = field(default_factory=Counter)  # records by key of _ASSUMPTIONS
     arrivals: list[Arrival] = field(default_factory=list)  # of the P records that can show one
     _held: set[int] = field(default_factory=set)  # the events whose onsets were found
+
+    @cached_property
+    def sensors(self) -> SensorChoice:
+        return SensorChoice(self.settings)
 
     def records(self) -> Iterator[Records]:
         """Each record.
@@ -150,24 +156,40 @@ class Assembly:
         return rows
 
     def best_record(self, near: Sequence[tuple[str, Entry]], window: Window) -> Records:
-        """From entries and their channels: the record of the first set that is whole, else of the first at all."""
-        flawed, failure = [], None
-        for location, channels in sorted(component_sets((e.trace.location, code) for code, e in near), key=preference):
+        """From entries and their channels: the record of the preferred set, unless another's is clearly better."""
+        sets = sorted(component_sets((e.trace.location, code) for code, e in near), key=preference)
+        failures: list[UnusableError] = []
+        records = self._records_of(sets, near, window, failures)
+        if record := self.sensors.best(records, window.onset, sets):
+            return self._timed(record, window)
+        raise failures[0] if failures else UnusableError("missing_component")
+
+    def recipe_of(self, phase: str) -> Recipe:
+        """The recipe whose model places a phase's windows."""
+        recipes: dict[str, Recipe] = {recipe.phase: recipe for recipe in self.settings.recipes.values()}
+        return recipes.get(phase) or Recipe.checked({"phase": phase})
+
+    def _records_of(
+        self,
+        sets: list[tuple[str, tuple[str, ...]]],
+        near: Sequence[tuple[str, Entry]],
+        window: Window,
+        failures: list[UnusableError],
+    ) -> Iterator[Records]:
+        """The record of each set of channels that gives one. Why the others give none is added to `failures`."""
+        for location, channels in sets:
             parts = [[e for code, e in near if (e.trace.location, code) == (location, one)] for one in channels]
             pieces = [self._pieces(some, code, window.onset) for some, code in zip(parts, channels, strict=True)]
             try:
                 record = cut_record(pieces, window.onset, self.settings.raw)
             except UnusableError as error:
-                failure = failure or error
+                failures.append(error)
                 continue
             record.table["event"], record.table["phase"], record.table["source"] = window.event, window.phase, "import"
+            record.table["header_event"] = parts[0][0].header.event or math.nan
+            record.table["header_start"] = parts[0][0].trace.start
             self._note_headers(record, [some[0].header for some in parts], window.back_azimuth)
-            if not (record.table["gap"][0] or record.table["clipped"][0]):
-                return self._timed(record, window)
-            flawed.append(record)
-        if flawed:
-            return self._timed(flawed[0], window)
-        raise failure or UnusableError("missing_component")
+            yield record
 
     def _timed(self, record: Records, window: Window) -> Records:
         if window.phase == "P":

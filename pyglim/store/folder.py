@@ -59,6 +59,10 @@ class Folder:
     def damaged(self) -> Path:
         return self.root / "damaged"
 
+    @property
+    def replaced(self) -> Path:
+        return self.root / "replaced"
+
     def segments(self, station: str, recipe: str = RAW) -> Path:
         """The folder of a station's raw segments, or of those of a recipe."""
         return (self.root / "raw" if recipe == RAW else self.root / "rf" / recipe).joinpath(*station.split("."))

@@ -267,6 +267,8 @@ class Index:
         self._replace_segments(station, RAW, raw.segments)
         position = raw.position or (None,) * 3
         self.sql.execute("REPLACE INTO stations VALUES (?, ?, ?, ?, ?)", (station, *position, raw.count))
+        if len(raw.records) == raw.count:  # these are all, and some may have been withdrawn
+            self.sql.execute("DELETE FROM records WHERE station = ?", (station,))
         self._for_station("INSERT OR IGNORE INTO records VALUES (?, ?, ?)", station, raw.records)
         self._add_events(raw.events)
         # Files that the index learns of late may have missed a revision.

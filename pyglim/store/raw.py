@@ -12,7 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pyglim.arrays import Floats, Integers, Table, batches, blank, last_of_each
+from pyglim.arrays import Floats, Integers, Mask, Table, batches, blank, last_of_each
 from pyglim.errors import DamagedFileError
 from pyglim.rf.channels import CHANNEL, FREQUENCIES, Channels
 from pyglim.rf.cut import checksum
@@ -86,11 +86,12 @@ class RawStation:
         metadata: Metadata | None = None,
         *,
         merge_all: bool = False,
+        drop: Mask | None = None,
     ) -> "RawStation":
         """Write a segment if anything is new, and return the station as it then is.
 
         New records replace stored ones that have their keys. `events` must hold the event of each, and
-        revises stored events that have its keys.
+        revises stored events that have its keys. Stored records that are marked in `drop` go.
         """
         offered = np.concatenate([self.events, blank(EVENT, 0) if events is None else events])
         events = offered[last_of_each(offered["event"])]
@@ -99,9 +100,11 @@ class RawStation:
         new = (batch for batch in new if len(batch.table))
         first = next(new, None)
         other_metadata = metadata is not None and metadata.channels.table.tobytes() != self.channels.table.tobytes()
-        if first is None and not (len(revised) or other_metadata or (merge_all and len(self.segments) > 1)):
+        drop = np.zeros(len(self.records), bool) if drop is None else drop
+        rewrite = drop.any() or (merge_all and len(self.segments) > 1)
+        if first is None and not (len(revised) or other_metadata or rewrite):
             return self
-        absorbed = self.segments if merge_all else segments.to_merge(self.folder, self.segments)
+        absorbed = self.segments if merge_all or rewrite else segments.to_merge(self.folder, self.segments)
         for segment in absorbed:  # or the merge would give damaged tables a new, valid checksum
             segments.verify(self.folder / segment.name)
         metadata = metadata or self.metadata()
@@ -109,7 +112,7 @@ class RawStation:
             waveforms = _Waveforms(file, self.station)
             for batch in chain([first] if first else [], new):
                 waveforms.add(batch)
-            for batch in self._carried_over(absorbed, waveforms.table()):
+            for batch in self._carried_over(absorbed, np.concatenate([waveforms.table(), self.records[drop]])):
                 waveforms.add(batch)
             records = waveforms.table()
             # A merge may absorb a revision of an event whose record lies in an older segment.

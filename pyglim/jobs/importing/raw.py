@@ -1,6 +1,6 @@
 """`pyglim db import`: store the raw records in the user's files, then process them."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,13 +14,14 @@ from pyglim.errors import InputError
 from pyglim.formats.paths import walk
 from pyglim.formats.waveforms import Reader, forget_files
 from pyglim.jobs.account import Account
+from pyglim.jobs.importing.newcomers import Newcomers
 from pyglim.jobs.importing.notes import FileUse, moved_notes, phase_notes, station_notes, unmatched_notes
 from pyglim.jobs.importing.waiting import OPEN_ENDED, UNCLAIMED, remember, waiting
 from pyglim.jobs.station import StationWork
 from pyglim.jobs.task import StationTask
 from pyglim.jobs.writer import Writer
 from pyglim.parallel import Pool
-from pyglim.rf.records import EVENT, Records, record_keys
+from pyglim.rf.records import EVENT
 from pyglim.sources.assemble import MISSING_METADATA, Assembly, Entry, Read, notes
 from pyglim.sources.given import GivenMetadata
 from pyglim.sources.identify import EventFinder, Position, StationFinder
@@ -60,7 +61,8 @@ def import_raw(pool: Pool, folder: Folder, paths: Sequence[Path], events: Any = 
             forget_files()
         writer.process_stale()
     account = writer.account
-    if paths and not (account.stored or account.already_stored or (given.any and not trace_index.counts)):
+    found = account.stored or account.already_stored or account.sensors or account.revised_events
+    if paths and not (found or (given.any and not trace_index.counts)):
         lines = [*account.remarks(), *account.counts()]
         raise InputError("\n".join([f"Nothing could be imported from {counted(len(files), 'file')}.", *lines]))
     return account
@@ -174,7 +176,7 @@ def import_station(
     work = StationWork.begin(task)
     metadata = work.raw.metadata().updated(task.station, epochs)
     assembly = Assembly(entries, read, events, metadata.channels, task.settings)
-    work.add(_not_stored(work, assembly.records()), events, metadata)
+    work.add(Newcomers(work, assembly).among(assembly.records()), events, metadata)
     work.miss(assembly.misses)
     work.account.skipped = assembly.unreadable
     missing = {entry.trace.file: OPEN_ENDED for entry in entries if entry.event is None} | assembly.unused()
@@ -182,19 +184,3 @@ def import_station(
     change, account = work.finish()
     mistimed = [task.station] if are_mistimed(assembly.arrivals) else []
     return change, account, FileUse(assembly.used, missing, assembly.assumptions, unplaced, mistimed)
-
-
-def _not_stored(work: StationWork, records: Iterable[Records]) -> Iterator[Records]:
-    """The records that are new, or that differ from the stored ones of the same channels, which they replace."""
-    stored = dict(zip(record_keys(work.raw.records).tolist(), work.raw.records.copy(), strict=True))
-    for record in records:
-        row = record.table[0]
-        old = stored.get((int(row["event"]), str(row["phase"])))
-        if old is not None:
-            old["offset"], old["source"] = row["offset"], row["source"]
-            other_sensor = old["location"] != row["location"] or old["channels"][0] != row["channels"][0]
-            shorter = row["samples"].min() < old["samples"].min() - 1  # as from one of two day files that it spans
-            if other_sensor or shorter or old.tobytes() == row.tobytes():
-                work.account.already_stored += 1
-                continue
-        yield record

@@ -1,0 +1,85 @@
+"""Decide which of an import's records are stored, where the station has one for that event and phase already."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pyglim.jobs.station import StationWork
+from pyglim.rf.plan import covered
+from pyglim.rf.records import Records, record_keys, same_record
+from pyglim.sources.assemble import Assembly, windows_of
+from pyglim.sources.sensors import sensor_of
+
+_SLACK_SAMPLES = 1.5  # two cuts of the same stretch may differ by a sample
+
+
+@dataclass(eq=False)
+class Newcomers:
+    """The records of an assembly that add to a station, or take the place of stored ones."""
+
+    work: StationWork
+    assembly: Assembly
+    _onsets: dict[str, dict[int, float]] = field(default_factory=dict)  # by phase and event
+
+    def among(self, records: Iterable[Records]) -> Iterator[Records]:
+        """Those to store. The others are counted in the account."""
+        raw, choices = self.work.raw, self.assembly.sensors.kept
+        stored = {key: row for row, key in enumerate(record_keys(raw.records).tolist())}
+        counted = choices.copy()
+        for record in records:
+            new = record.table[0]
+            row = stored.get((int(new["event"]), str(new["phase"])))
+            if row is None:
+                yield record
+            elif sensor_of(new) == sensor_of(raw.records[row]):
+                if self._revises(record, row):
+                    yield record
+            else:
+                choices.subtract(choices - counted)  # if it was chosen among new ones, that was not the last word
+                if self._is_better_sensor(record, row):
+                    yield record
+            counted = choices.copy()
+        self.work.account.sensors.update({(raw.station, sensor): n for sensor, n in choices.items() if n})
+
+    def _revises(self, record: Records, row: int) -> bool:
+        """Whether a record differs from the stored one of its sensor, and is no shorter."""
+        new, old, account = record.table[0], self.work.raw.records[row], self.work.account
+        if same_record(new, old):
+            if self._has_news_of_event(new, old):
+                return True
+        elif self._seconds(record.table) >= self._seconds(self.work.raw.records[[row]]) - _slack(new, old):
+            return True
+        else:  # as from one of two day files that it spans
+            account.shorter += 1
+        account.already_stored += 1
+        return False
+
+    def _has_news_of_event(self, new: Any, old: Any) -> bool:
+        """What a header says of its event is kept, to tell a later correction. Format 1 needs no rewriting for that."""
+        if np.isnan(new["header_event"][0]) or np.array_equal(new["header_event"], old["header_event"], equal_nan=True):
+            return False
+        return bool(np.isfinite(old["header_start"]) or new["event"] in self.work.task.revisions["event"])
+
+    def _is_better_sensor(self, record: Records, row: int) -> bool:
+        sensors, old, onset = self.assembly.sensors, self.work.raw.read(np.array([row])), self._onset(record.table[0])
+        better = sensors.merit(record, onset).beats(sensors.merit(old, onset))
+        sensors.kept[sensor_of((record if better else old).table[0])] += 1
+        return better
+
+    def _seconds(self, table: Any) -> float:
+        """How much of its window a record holds. A revised origin may have moved the window since it was cut."""
+        half = self.assembly.settings.raw.half_window
+        first, last = np.clip(covered(table, np.array([self._onset(table[0])])), -half, half)
+        return float(last[0] - first[0])
+
+    def _onset(self, row: Any) -> float:
+        if (phase := str(row["phase"])) not in self._onsets:
+            windows = windows_of(self.assembly.pairs(), self.assembly.recipe_of(phase), in_range=False)
+            self._onsets[phase] = {window.event: window.onset for window in windows}
+        return self._onsets[phase][int(row["event"])]
+
+
+def _slack(new: Any, old: Any) -> float:
+    return float(_SLACK_SAMPLES / min(new["sampling_rate"], old["sampling_rate"]))
