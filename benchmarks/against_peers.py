@@ -11,10 +11,11 @@ from benchmarks import data
 from benchmarks.harness import CPUS, SCRATCH, agreement, benchmark, best, compare, each, peer, pyglim, scratch, timed
 from pyglim.config.recipe import Recipe
 from pyglim.config.settings import Raw
-from pyglim.rf.cut import Piece, cut_record
+from pyglim.rf.cut import cut_record
 from pyglim.rf.iterative import iterative
 from pyglim.rf.problem import Problem
 from pyglim.rf.records import Axis
+from pyglim.rf.sampling import Piece
 from pyglim.store.documents import Metadata
 from pyglim.store.raw import RawStation
 

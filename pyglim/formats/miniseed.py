@@ -3,18 +3,34 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import groupby, pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pymseed
-from pymseed import DataEncoding, MS3Record, MS3TraceList, PymseedError
+from pymseed import DataEncoding, MS3TraceList, PymseedError
 
 from pyglim.errors import InputError
-from pyglim.rf.cut import Piece
-from pyglim.rf.records import station_name
+from pyglim.formats.miniseed_records import (
+    SHORTEST_RECORD,
+    Codes,
+    Record,
+    codes_of,
+    decode,
+    failed_check,
+    is_miniseed,
+    is_padding,
+    split,
+)
+from pyglim.formats.miniseed_times import is_regular, runs_of
+from pyglim.rf.sampling import TIME_TOLERANCE_S, Piece
 from pyglim.text import iso_time
 
+__all__ = ["Span", "Survey", "encode", "is_miniseed", "is_whole", "read_pieces", "read_spans", "survey"]
+
 _ENCODINGS = {"i": DataEncoding.STEIM2, "f": DataEncoding.FLOAT32, "d": DataEncoding.FLOAT64}
+Window = tuple[float, float]
 
 
 class Span(NamedTuple):
@@ -27,55 +43,131 @@ class Span(NamedTuple):
     end: float
 
 
-def is_miniseed(head: bytes) -> bool:
-    """Whether the first eight bytes or more are those of a record."""
-    if head.startswith(b"MS\x03"):
-        return True
-    return len(head) >= 8 and not head[:6].strip(b"0123456789 \0") and head[6] in b"DRQM" and head[7] in b" \0"
+class Survey(NamedTuple):
+    """What the headers in some bytes say."""
+
+    spans: list[Span]
+    length: int  # up to the end of the last record that can be read
+    damaged: int  # stretches before that which are neither a record nor padding
+    whole: bool  # they end where a record does, if only an odd one. Those of a broken transfer seldom do
+
+
+def survey(content: bytes) -> Survey:
+    """Read the headers."""
+    if is_regular(content):
+        with suppress(PymseedError, ValueError, InputError), MS3TraceList.from_buffer(content) as traces:
+            spans = [Span(*codes, run.starttime_seconds, run.endtime_seconds) for codes, run in _runs(traces)]
+            return Survey(spans, len(content), 0, whole=True)
+    parts, tail = list(split(content)), []
+    while parts and isinstance(last := parts[-1], bytes):
+        tail.append(last)
+        parts.pop()
+    records = [part for part in parts if isinstance(part, Record)]
+    spans = [
+        Span(*codes, own[rows][0].start, own[rows][-1].end)
+        for codes, own in _by_channel(sorted(records, key=lambda record: record.start)).items()
+        for rows, _ in runs_of(own)
+    ]
+    damaged = sum(isinstance(part, bytes) and not is_padding(part) for part in parts)
+    whole = not tail or _is_odd_record(tail[0], {len(record.content) for record in records})
+    return Survey(spans, len(content) - sum(map(len, tail)), damaged, whole)
+
+
+def _is_odd_record(content: bytes, lengths: set[int]) -> bool:
+    """Whether bytes that cannot be read are a record all the same, and not part of one or a server's error text."""
+    if is_padding(content) and content[:6].isdigit():
+        return len(content) % SHORTEST_RECORD == 0
+    return len(content) == max(lengths, default=0) and b"\0" in content
 
 
 def is_whole(content: bytes) -> bool:
-    """Whether these bytes end where a record does. Those of a broken transfer seldom do."""
-    with suppress(PymseedError):  # most answers have records of one length
-        length = MS3Record.parse(content).reclen
-        if len(content) % length == 0 and MS3Record.parse(content[-length:]).reclen == length:
-            return True
-    try:
-        return sum(record.reclen for record in MS3Record.from_buffer(content, validate_crc=False)) == len(content)
-    except PymseedError:
-        return False
+    """Whether these bytes end where a record does."""
+    return survey(content).whole
 
 
 def read_spans(source: bytes | Path) -> list[Span]:
     """The runs of samples in bytes or a file, from the headers alone."""
-    return [
-        Span(*codes, run.starttime_seconds, run.endtime_seconds) for codes, run in _runs(source, validate_crc=False)
-    ]
+    return survey(source.read_bytes() if isinstance(source, Path) else source).spans
 
 
-def read_pieces(source: bytes | Path, window: tuple[float, float] | None = None) -> dict[str, list[Piece]]:
+def read_pieces(
+    source: bytes | Path, window: Window | None = None, lost: list[Span] | None = None
+) -> dict[str, list[Piece]]:
     """The samples in bytes or a file, by NET.STA. With a window, only records that reach into it are decoded.
 
-    A last record that is cut short is left out; `is_whole` tells.
+    Records whose samples cannot be decoded are left out, and added to `lost`. Bytes that are no record are passed
+    over; `survey` tells of those.
     """
-    times = dict(zip(("starttime", "endtime"), (f"{iso_time(time)}Z" for time in window or ()), strict=False))
+    content = source.read_bytes() if isinstance(source, Path) else source
     pieces = defaultdict(list)
-    for (station, location, channel), run in _runs(source, unpack_data=True, **times):
-        if run.sampletype != "t":
-            pieces[station].append(
-                Piece(location, channel, run.starttime_seconds, run.samprate, run.take_np_datasamples())
-            )
+    if (found := _all_at_once(content, window)) is None:
+        found = list(_one_by_one(content, window, [] if lost is None else lost))
+    for station, piece in found:
+        pieces[station].append(piece)
     return dict(pieces)
 
 
-def sound_records(content: bytes) -> bytes:
-    """Whole records without those whose samples cannot be decoded."""
-    kept = []
-    for record in MS3Record.from_buffer(content, validate_crc=False):
-        with suppress(PymseedError):
-            MS3Record.parse(single := bytes(record.record), unpack_data=True)
-            kept.append(single)
-    return b"".join(kept)
+def _all_at_once(content: bytes, window: Window | None) -> list[tuple[str, Piece]] | None:
+    """Each piece with its station; None if any record needs a closer look."""
+    if not is_regular(content):
+        return None
+    times = dict(zip(("starttime", "endtime"), (f"{iso_time(time)}Z" for time in window or ()), strict=False))
+    with suppress(PymseedError, ValueError, InputError), MS3TraceList() as traces:
+        traces.add_buffer(content, unpack_data=True, **times)  # type: ignore[arg-type]
+        if failed_check():
+            return None
+        found = []
+        for (station, location, channel), run in _runs(traces):
+            if run.sampletype != "t":
+                piece = Piece(location, channel, run.starttime_seconds, run.samprate, run.take_np_datasamples())
+                if abs(piece.end - run.endtime_seconds) >= TIME_TOLERANCE_S:  # blockette 100 has another rate
+                    return None
+                found.append((station, piece))
+        return found
+    return None
+
+
+def _one_by_one(content: bytes, window: Window | None, lost: list[Span]) -> Iterator[tuple[str, Piece]]:
+    """A piece for each run that keeps time, and for each record of one that does not."""
+    records = [part for part in split(content) if isinstance(part, Record)]
+    if content and not records:
+        raise InputError("it cannot be read as miniSEED")
+    start, end = window or (-np.inf, np.inf)
+    for (station, _, _), own in _by_channel(records).items():
+        wanted = [row for row, record in enumerate(own) if record.start <= end and record.end >= start]
+        samples: list[Any] = [None] * len(own)
+        for row, data in zip(wanted, decode([own[row] for row in wanted]), strict=True):
+            samples[row] = data
+            if data is None:
+                lost.append(Span(*own[row].codes, own[row].start, own[row].end))
+        for rows, rates in runs_of(own):
+            yield from ((station, piece) for piece in _pieces(own[rows], samples[rows], rates))
+
+
+def _pieces(run: list[Record], samples: list[Any], rates: list[float] | None) -> Iterator[Piece]:
+    _, location, channel = run[0].codes
+    if rates:
+        for record, data, rate in zip(run, samples, rates, strict=True):
+            if data is not None:
+                yield Piece(location, channel, record.start, rate, data, record.rate)
+        return
+    for decoded, group in groupby(zip(run, samples, strict=True), lambda pair: pair[1] is not None):
+        if decoded:
+            records, parts = zip(*group, strict=True)
+            yield Piece(location, channel, records[0].start, run[0].rate, np.concatenate(parts))
+
+
+def _by_channel(records: Iterable[Record]) -> dict[Codes, list[Record]]:
+    """Each channel's records, in the order of time unless they overlap. Logs and other text are left out."""
+    channels = defaultdict(list)
+    for record in records:
+        if 0 < record.rate < np.inf and record.samples:
+            channels[record.codes].append(record)
+    for codes, own in channels.items():
+        in_order = sorted(own, key=lambda record: record.start)
+        if all(one.end < following.start for one, following in pairwise(in_order)):  # or two versions would mingle
+            channels[codes] = in_order
+    return channels
 
 
 def encode(station: str, pieces: Iterable[Piece], version: int = 2) -> list[bytes]:
@@ -91,17 +183,8 @@ def encode(station: str, pieces: Iterable[Piece], version: int = 2) -> list[byte
     return records
 
 
-def _runs(source: bytes | Path, **options: Any) -> Iterator[tuple[tuple[str, str, str], Any]]:
-    """Station, location and channel of each run of samples, and the run. Logs and other text have no rate."""
-    with MS3TraceList() as traces:
-        try:
-            if isinstance(source, Path):
-                traces.add_file(source, skip_not_data=True, **options)  # a full SEED volume starts with tables
-            else:
-                traces.add_buffer(source, **options)
-            names = [pymseed.sourceid2nslc(trace.sourceid) for trace in traces]
-        except (PymseedError, ValueError) as error:
-            raise InputError(f"it cannot be read as miniSEED: {str(error).splitlines()[0]}") from None
-        for trace, (network, station, location, channel) in zip(traces, names, strict=True):
-            codes = station_name(network, station), location.strip(" -").upper(), channel.upper()
-            yield from ((codes, run) for run in trace if run.samprate > 0 and run.samplecnt)
+def _runs(traces: MS3TraceList) -> Iterator[tuple[Codes, Any]]:
+    """Each run of samples that libmseed has joined."""
+    for trace in traces:
+        codes = codes_of(trace.sourceid)
+        yield from ((codes, run) for run in trace if run.samprate > 0 and run.samplecnt)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from pyglim.formats import miniseed
-from pyglim.rf.cut import Piece
+from pyglim.rf.sampling import Piece
 from pyglim.store.atomic import output_file
 from pyglim.store.documents import asdf_channel, asdf_station
 

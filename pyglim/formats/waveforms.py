@@ -17,8 +17,8 @@ from pyglim.errors import InputError
 from pyglim.formats import blocks, hdf5, miniseed, sac
 from pyglim.formats.events import LAST_SECOND
 from pyglim.formats.headers import Attributes, moment, number, reference_time, word
-from pyglim.rf.cut import Piece
 from pyglim.rf.records import station_name
+from pyglim.rf.sampling import Piece
 
 FOREIGN = "it is not a waveform file"
 MAX_RATE = 100_000
@@ -30,6 +30,14 @@ Q_NAMES = {
     **{"ORIGIN": "event_time", "P-ONSET": "onset", "DISTANCE": "distance", "AZIMUTH": "back_azimuth"},
     **{"INCI": "inclination", "SLOWNESS": "slowness"},
 }
+
+
+class PartlyReadError(InputError):
+    """Some of a trace's samples cannot be read. `pieces` has the others."""
+
+    def __init__(self, message: str, pieces: list[Piece]) -> None:
+        super().__init__(message)
+        self.pieces = pieces
 
 
 class Stored(NamedTuple):
@@ -58,9 +66,7 @@ def list_traces(file: str) -> Iterator[tuple[Stored, Attributes]]:
     with open(file, "rb", buffering=0) as opened:  # noqa: PTH123
         head = opened.read(_HEAD_BYTES)
     if miniseed.is_miniseed(head) or blocks.is_full_seed(head):
-        for span, place in blocks.list_spans(Path(file)):
-            # Two samples that lie at its ends stand for the span, whose rate is read with its records.
-            yield Stored(file, "MSEED", place, *span[:4], 1 / max(span.end - span.start, 1e-3), 2), {}
+        yield from _miniseed_traces(file)
     elif head.startswith(b"\x89HDF"):
         with hdf5.explained(), hdf5.open_file(file) as opened_hdf5:
             for name, attributes in hdf5.list_datasets(opened_hdf5):
@@ -70,11 +76,19 @@ def list_traces(file: str) -> Iterator[tuple[Stored, Attributes]]:
     elif order := sac.byte_order(head):
         attributes = _sac_attributes(sac.parse_header(head, status.st_size))
         yield stored(file, "SAC", order, attributes), attributes
+    elif blocks.has_later_records(Path(file)):
+        yield from _miniseed_traces(file)
     else:
         format_name = _detect(file)
         for index, trace in enumerate(_obspy_traces(file, format_name, status.st_mtime_ns)):
             attributes = attributes_of(trace.stats)
             yield stored(file, format_name, index, attributes), attributes
+
+
+def _miniseed_traces(file: str) -> Iterator[tuple[Stored, Attributes]]:
+    for span, place in blocks.list_spans(Path(file)):
+        # Two samples that lie at its ends stand for the span, whose rate is read with its records.
+        yield Stored(file, "MSEED", place, *span[:4], 1 / max(span.end - span.start, 1e-3), 2), {}
 
 
 def stored(file: str, format_name: str, place: Any, attributes: Attributes) -> Stored:
@@ -133,13 +147,7 @@ class Reader:
 
     def _pieces(self, trace: Stored, start: float, end: float) -> list[Piece]:
         if trace.format == "MSEED":
-            return [
-                piece
-                for piece in self._blocks.read(trace.file, trace.place, (start, end)).get(trace.station, ())
-                if (piece.location, piece.channel) == (trace.location, trace.channel)
-                and piece.start <= trace.end + 1e-3
-                and piece.end >= trace.start - 1e-3
-            ]
+            return self._miniseed(trace, start, end)
         first = min(max(math.floor((start - trace.start) * trace.rate), 0), trace.samples)
         rows = slice(first, min(max(math.ceil((end - trace.start) * trace.rate) + 1, first), trace.samples))
         if trace.format == "SAC":
@@ -149,6 +157,18 @@ class Reader:
                 return [_piece(trace, first, self._hdf5(trace.file)[trace.place][rows])]
         traces = _obspy_traces(trace.file, trace.format, Path(trace.file).stat().st_mtime_ns)
         return pieces_of(traces[trace.place].data, trace)
+
+    def _miniseed(self, trace: Stored, start: float, end: float) -> list[Piece]:
+        stations, lost = self._blocks.read(trace.file, trace.place, (start, end))
+        first, last, codes = max(start, trace.start - 1e-3), min(end, trace.end + 1e-3), (trace.location, trace.channel)
+        pieces = [
+            piece
+            for piece in stations.get(trace.station, ())
+            if (piece.location, piece.channel) == codes and piece.start <= last and piece.end >= first
+        ]
+        if any(span[:3] == (trace.station, *codes) and span.start <= last and span.end >= first for span in lost):
+            raise PartlyReadError("it has damaged records, or some in an unknown encoding; the others are used", pieces)
+        return pieces
 
     def _hdf5(self, file: str) -> Any:
         if file not in self._open:

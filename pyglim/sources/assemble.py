@@ -14,11 +14,12 @@ from pyglim.config.recipe import Recipe
 from pyglim.config.settings import Settings
 from pyglim.errors import InputError
 from pyglim.formats.headers import ASSUMPTIONS, Header, channel_of
-from pyglim.formats.waveforms import Stored
+from pyglim.formats.waveforms import PartlyReadError, Stored
 from pyglim.rf.channels import Channels
-from pyglim.rf.cut import Piece, UnusableError, component_sets, cut_record
+from pyglim.rf.cut import UnusableError, component_sets, cut_record
 from pyglim.rf.plan import place, predict, site_at
 from pyglim.rf.records import OUTCOME, SITE, Records
+from pyglim.rf.sampling import Piece
 from pyglim.sources.sensors import SensorChoice
 from pyglim.sources.timing import Arrival, arrival
 from pyglim.text import counted
@@ -222,6 +223,8 @@ class Assembly:
                 pieces += self.read(entry.trace, onset - reach, onset + reach)
             except InputError as error:
                 self.unreadable[entry.trace.file] = str(error)
+                if isinstance(error, PartlyReadError):
+                    pieces += error.pieces
         return [piece if piece.channel == channel else replace(piece, channel=channel) for piece in pieces]
 
     def _note_headers(self, record: Records, headers: list[Header], back_azimuth: float) -> None:

@@ -11,8 +11,9 @@ import numpy as np
 from pyglim.errors import InputError
 from pyglim.formats.headers import Header
 from pyglim.formats.waveforms import Stored, attributes_of, pieces_of, stored
-from pyglim.rf.cut import Piece, UnusableError, component_sets
+from pyglim.rf.cut import UnusableError, component_sets
 from pyglim.rf.records import Records
+from pyglim.rf.sampling import Piece
 from pyglim.sources.assemble import READ_MARGIN_S, Assembly, Entry, Window, preference, windows_of
 from pyglim.sources.identify import NO_NETWORK
 from pyglim.sources.local import Listing

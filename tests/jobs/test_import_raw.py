@@ -14,7 +14,7 @@ from support import ARRAY, EVENTS, cli, correlation, new_database
 import pyglim
 from pyglim.demo.synthetic import inventory, recording
 from pyglim.formats import blocks, miniseed
-from pyglim.rf.cut import Piece
+from pyglim.rf.sampling import Piece
 from pyglim.store.documents import quakeml
 
 STATION, SOME = ARRAY[0], EVENTS[:2]
@@ -119,7 +119,7 @@ def test_an_archive_of_day_files_is_read_across_midnight(db, folder, stream, met
 def test_a_window_reads_only_its_part_of_a_large_file(array, monkeypatch, db):
     source, sizes, read = array.path.parent / "input", [], blocks.read_pieces
     monkeypatch.setattr(
-        blocks, "read_pieces", lambda content, window: sizes.append(len(content)) or read(content, window)
+        blocks, "read_pieces", lambda content, *others: sizes.append(len(content)) or read(content, *others)
     )
     path = source / "waveforms/XB.THREE.mseed"
     db.import_files(path, events=source / "events.xml", stations=source / "stations.xml", jobs=1)

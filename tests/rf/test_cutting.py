@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from pyglim.config.settings import Raw
-from pyglim.rf.cut import Piece, UnusableError, component_sets, cut_record
+from pyglim.rf.cut import UnusableError, component_sets, cut_record
 from pyglim.rf.defects import is_clipped
+from pyglim.rf.sampling import Piece
 
 ONSET = 1.6e9
 
@@ -102,6 +103,28 @@ def test_no_record_without_the_onset(pieces, reason):
 def test_slow_components_of_different_rates_are_refused():
     with pytest.raises(UnusableError, match="mixed_rates"):
         cut_record([[piece(rate=5)], [piece()], [piece()]], ONSET, Raw())
+
+
+@pytest.mark.parametrize("rates", [(20, 20.002, 19.997), (5, 5.001, 5), (100.02, 100, 99.9), (10.01, 9.99, 10.002)])
+@pytest.mark.parametrize("target", [10, "native"])
+def test_rates_that_differ_slightly_are_brought_to_one(rates, target):
+    record = cut_record([[piece(rate=rate, shape=slow)] for rate in rates], ONSET, Raw(sampling_rate=target))
+    row = record.table[0]
+    for start, count, data in zip(row["start"], row["samples"], record.data[0], strict=True):
+        times = start - ONSET + np.arange(count) / row["sampling_rate"]
+        assert (times[0], times[-1]) == pytest.approx((-120, 120), abs=0.21)
+        np.testing.assert_allclose(data[:count], slow(times), atol=3)
+
+
+def slow(times):
+    return 1000 * np.sin(2 * np.pi * 0.37 * times) + 5000
+
+
+def test_files_that_join_a_fraction_of_a_sample_apart_keep_their_times():
+    row, times, data = cut(piece(-150, -20, shape=slow), piece(-19.97, 150, shape=slow))
+    assert not row["gap"]
+    away = np.abs(times + 20) > 0.5
+    np.testing.assert_allclose(data[away], slow(times[away]), atol=3)
 
 
 def test_clipping_is_seen_before_resampling_hides_it():

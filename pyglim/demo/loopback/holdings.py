@@ -16,8 +16,8 @@ from pymseed import MS3Record, sourceid2nslc
 from pyglim.arrays import Table, blank
 from pyglim.earth.sphere import distance_and_azimuth
 from pyglim.formats.miniseed import encode
-from pyglim.rf.cut import Piece
 from pyglim.rf.records import EVENT
+from pyglim.rf.sampling import Piece
 from pyglim.store.documents import quakeml
 from pyglim.text import iso_time, to_seconds
 

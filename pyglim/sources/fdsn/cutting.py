@@ -1,18 +1,22 @@
 """From the answers for a candidate to its raw record, on a worker."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
 from pyglim.config.settings import Settings
-from pyglim.errors import InputError
-from pyglim.formats.miniseed import read_pieces, sound_records
-from pyglim.rf.cut import Piece, UnusableError, cut_record
+from pyglim.formats.miniseed import Span, read_pieces
+from pyglim.rf.cut import UnusableError, cut_record
 from pyglim.rf.plan import covered
 from pyglim.rf.records import SITE, Records
+from pyglim.rf.sampling import Piece
 from pyglim.sources.fdsn.candidates import FAILED, PAD_S, Candidate
 from pyglim.sources.fdsn.waveforms import NO_DATA, Body, Try
+from pyglim.text import iso_time
+
+log = logging.getLogger(__name__)
 
 
 class Cutter:
@@ -60,10 +64,11 @@ class Cutter:
 
     def _decoded(self, body: Body) -> dict[tuple[str, str, str], list[tuple[float, float, Piece]]]:
         if body not in self._pieces:
-            try:
-                stations = read_pieces(body.content)
-            except InputError:  # a record that cannot be decoded becomes a gap
-                stations = read_pieces(sound_records(body.content))
+            lost: list[Span] = []
+            stations = read_pieces(body.content, lost=lost)
+            for span in lost:
+                name, time = ".".join(span[:3]), iso_time(span.start)
+                log.warning("%s: the miniSEED record at %s cannot be decoded, and leaves a gap.", name, time)
             self._pieces[body] = defaultdict(list)
             for station, pieces in stations.items():
                 for piece in pieces:

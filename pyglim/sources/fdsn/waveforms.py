@@ -7,7 +7,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from pyglim.errors import InputError
-from pyglim.formats.miniseed import is_whole, read_spans
+from pyglim.formats.miniseed import survey
 from pyglim.sources.fdsn.candidates import FAILED, PAD_S, Candidate, Sensor
 from pyglim.sources.fdsn.hosts import Failure, Reply, RequestError
 from pyglim.sources.fdsn.service import Service
@@ -30,10 +30,11 @@ class Body:
     @classmethod
     def of(cls, reply: Reply) -> "Body":
         """Check a reply."""
-        if not is_whole(reply.body):
+        found = survey(reply.body)
+        if not found.whole:
             raise InputError("the answer is cut short, or is no miniSEED")
         spans = defaultdict(list)
-        for span in sorted(read_spans(reply.body)):
+        for span in sorted(found.spans):
             spans[span.station, span.location, span.channel].append((span.start, span.end))
         return cls(reply.body, reply.framed and bool(spans), dict(spans))  # "no data" should have been a 204
 
