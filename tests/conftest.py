@@ -1,9 +1,15 @@
+import logging
 import os
 import shutil
+import signal
+import sys
 from pathlib import Path
 
 import pytest
 from support import ARRAY, EVENTS, import_synthetic
+
+from pyglim import progress
+from pyglim.cli import main
 
 
 @pytest.fixture(scope="session")
@@ -47,3 +53,23 @@ def layer(tmp_path_factory):
     path = tmp_path_factory.mktemp("model") / "crust.txt"
     path.write_text("thickness vp vs\n35 6.3 3.6\n0 8.04 4.47\n")
     return path
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run `pyglim` in this process and an empty folder, check its exit status, and give all that it printed."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(os, "environ", {name: value for name, value in os.environ.items() if name != "PYGLIM_DB"})
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    monkeypatch.setattr(progress, "enabled", progress.enabled)
+
+    def command(words, status):
+        monkeypatch.setattr(sys, "argv", ["pyglim", *words.split()])
+        monkeypatch.setattr(logging.getLogger("pyglim"), "handlers", [])
+        with pytest.raises(SystemExit) as end:
+            main()
+        printed = "".join(capsys.readouterr())
+        assert end.value.code == status, printed
+        return printed
+
+    return command

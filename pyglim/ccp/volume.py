@@ -315,7 +315,9 @@ class Volume:
 
     def _result(self, fields: dict[str, Floats], dimensions: tuple[str, ...], rows: slice = slice(None)) -> xr.Dataset:
         variables = {name: (dimensions, values, self.dataset[name].attrs) for name, values in fields.items()}
-        return xr.Dataset(variables, {"depth": self.dataset["depth"].variable[rows]}, self.dataset.attrs)
+        result = xr.Dataset(variables, {"depth": self.dataset["depth"].variable[rows]}, self.dataset.attrs)
+        result.encoding["source"] = self.dataset.encoding.get("source")  # so that no export replaces that file
+        return result
 
     def _require_lit(self, fields: dict[str, Floats], what: str, hint: str = "Latitude comes first.") -> None:
         if not fields["hits"].any():

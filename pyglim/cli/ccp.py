@@ -22,6 +22,7 @@ from pyglim.cli.common import (
 )
 from pyglim.errors import InputError
 from pyglim.parallel import Pool
+from pyglim.store.guard import check_output
 
 commands = typer.Typer()
 
@@ -105,6 +106,8 @@ def pick(
 
         if negative and thickness_to:
             raise InputError("--thickness-to is for positive pulses. Leave out --negative.")
+        path = output or beside(volume, "picks", ".csv")
+        check_output(path, [volume])
         with read_ccp(volume) as stack:
             if thickness_to:
                 picks = stack.thickness(depth, thickness_to, min_hits=min_hits, follow=follow)
@@ -115,11 +118,10 @@ def pick(
             raise InputError(
                 f"No bin of {volume} has such a pulse with {min_hits} hits or more. Lower --min-hits, or widen --depth."
             )
-        path = output or beside(volume, "picks", ".csv")
         write_picks(path, picks)
         return [*summary(picks, bins), f"Wrote {path}"]
 
-    run(job)
+    run(job, output=output)
 
 
 @commands.command()
@@ -146,13 +148,12 @@ def export(
 
     def job(_: object) -> list[str]:
         from pyglim.formats.ccp import read_ccp
-        from pyglim.formats.grids import export_grid
+        from pyglim.formats.grids import check_grid_output, export_grid
 
-        if output.resolve() == volume.resolve():
-            raise InputError(f"The grid would replace the volume {volume}. Choose another name with -o.")
+        check_grid_output(output, volume)
         with read_ccp(volume) as stack:
             grid = stack.grid(spacing=spacing, region=region, depth=depth, smooth=smooth, kernel=kernel)
         export_grid(grid.squeeze("depth") if grid.sizes["depth"] == 1 else grid, output)
         return [f"Wrote {output}"]
 
-    run(job)
+    run(job, output=output)

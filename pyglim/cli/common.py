@@ -1,18 +1,22 @@
 """Options that several commands share, and the one way to run a job."""
 
+import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 
 import typer
 
 from pyglim import parallel
 from pyglim.parallel.launcher import is_first_rank
+from pyglim.store.guard import descriptor_of
 
 if TYPE_CHECKING:
     from pyglim.jobs.account import Account
     from pyglim.jobs.query import Query
     from pyglim.store.folder import Folder
+
+_STANDARD_OUTPUT = 1
 
 
 def option(text: str, *names: str, **settings: Any) -> Any:
@@ -71,9 +75,10 @@ def query_of(
     return Query(folder_at(db), recipe, station or ["*"], selection, equal_weights)
 
 
-def run(job: Callable[[parallel.Pool], Iterable[str]], jobs: int | None = 1) -> None:
-    """Run a job, on rank 0 if there are several, and print the lines that it gives."""
-    say(parallel.run(lambda pool: list(job(pool)), jobs))
+def run(job: Callable[[parallel.Pool], Iterable[str]], jobs: int | None = 1, output: Path | None = None) -> None:
+    """Run a job, on rank 0 if there are several, and print the lines that it gives: never into its `output`."""
+    lines = parallel.run(lambda pool: list(job(pool)), jobs)
+    say(lines, sys.stderr if output and descriptor_of(output) == _STANDARD_OUTPUT else None)
 
 
 def run_change(job: Callable[[parallel.Pool], "Account"], jobs: int | None) -> None:
@@ -84,7 +89,7 @@ def run_change(job: Callable[[parallel.Pool], "Account"], jobs: int | None) -> N
         raise typer.Exit(3)
 
 
-def say(lines: Iterable[str]) -> None:
+def say(lines: Iterable[str], file: TextIO | None = None) -> None:
     """Print, from rank 0 only."""
     if is_first_rank():
-        print("\n".join(lines), flush=True)
+        print("\n".join(lines), file=file, flush=True)

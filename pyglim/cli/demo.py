@@ -7,6 +7,7 @@ import typer
 
 from pyglim.cli.common import Jobs, folder_at, run, say
 from pyglim.parallel import Pool
+from pyglim.store.guard import check_output_folder
 
 commands = typer.Typer()
 
@@ -22,6 +23,7 @@ def demo(
         from pyglim.demo.figures import demo_figures
         from pyglim.demo.run import SECTION, demo
 
+        check_output_folder(folder)
         for line in demo(pool, folder):
             say([line])
         return ["", *demo_figures(pool, folder_at(folder), SECTION)]

@@ -19,6 +19,7 @@ from pyglim.cli.common import (
     run,
 )
 from pyglim.parallel import Pool
+from pyglim.store.guard import is_stream
 
 commands = typer.Typer()
 
@@ -78,6 +79,8 @@ def hk(
         query.folder.require()
         path = output or query.result("hk", ".csv")
         columns = hk.hk(workers, query, settings, path)
+        if is_stream(path):
+            return [*summary(columns, settings), f"Wrote {path}. It is no plain file, so no grids are kept beside it."]
         return [*summary(columns, settings), f"Wrote {path}, and each station's grid to {grids_beside(path)}"]
 
-    run(job, jobs)
+    run(job, jobs, output)

@@ -2,14 +2,13 @@
 
 import math
 import re
-import shutil
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from pyglim.formats.corrections import COLUMNS, MARK, correction_rows, is_calibrated, station_of
 from pyglim.formats.tables import find_header
-from pyglim.store.atomic import output_file
+from pyglim.store.atomic import replacing
 from pyglim.text import decode, iso_time, read_bytes
 
 WRITTEN = [name for name in COLUMNS if name != "network"]
@@ -44,10 +43,8 @@ def replace_calibrated(path: Path, stations: Collection[str], rows: Sequence[Map
     calibrated += [(row["station"], _line(row, [*header, *added], delimiter)) for row in rows]
     kept += [line + newline for _, line in sorted(calibrated, key=lambda pair: pair[0])]
     if (new := "".join(kept).encode(encoding)) != old:
-        with output_file(path) as temporary:
+        with replacing(path) as temporary:
             temporary.write_bytes(new)
-            if path.exists():
-                shutil.copymode(path, temporary)
     return new != old
 
 

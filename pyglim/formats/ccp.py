@@ -79,6 +79,7 @@ def read_ccp(path: PathName) -> "Volume":
     except InputError:
         dataset.close()
         raise
+    dataset.encoding["source"] = str(path.absolute())
     return Volume(dataset.set_coords(list(_COORDINATES)))
 
 

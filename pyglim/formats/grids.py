@@ -11,6 +11,7 @@ from pyglim.earth.sphere import RADIUS_KM, to_vectors
 from pyglim.errors import InputError
 from pyglim.formats.paths import PathName, as_path
 from pyglim.store.atomic import output_file
+from pyglim.store.guard import check_output
 
 
 def export_grid(grid: xr.Dataset, path: PathName) -> None:
@@ -21,22 +22,28 @@ def export_grid(grid: xr.Dataset, path: PathName) -> None:
 
     Args:
         grid: The dataset to write.
-        path: The file.
+        path: The file. It may not be the volume that the grid came from.
 
     Example:
         >>> volume = pyglim.read_ccp("database/results/ccp.nc")
         >>> pyglim.export_grid(volume.depth_slice(35), "slice.nc")
     """
     path = as_path(path)
-    writer = {".nc": _write_netcdf, ".grd": _write_netcdf, ".vtk": _write_vtk}.get(path.suffix.lower())
-    if writer is None:
-        raise InputError(f"{path} must end in .nc or .grd for GMT, or in .vtk for ParaView.")
+    check_grid_output(path, getattr(grid, "encoding", {}).get("source"))
     whole = {*FIELDS, "latitude", "longitude", "depth"} <= set(getattr(grid, "variables", ()))
     if not whole or "bin" in grid.dims or grid["amplitude"].ndim < 2 or not grid["amplitude"].size:
         raise InputError("Export what Volume.grid, Volume.depth_slice or Volume.section gives.")
     order = (name for name in ("depth", "distance", "latitude", "longitude") if name in grid.dims)
+    writer = _write_vtk if path.suffix.lower() == ".vtk" else _write_netcdf
     with output_file(path) as temporary:
         writer(grid[list(FIELDS)].transpose(*order), temporary)
+
+
+def check_grid_output(path: Path, volume: PathName | None) -> None:
+    """Refuse a name that tells no format, or that must not be written when the grid comes from this volume."""
+    check_output(path, [volume])
+    if path.suffix.lower() not in (".nc", ".grd", ".vtk"):
+        raise InputError(f"{path} must end in .nc or .grd for GMT, or in .vtk for ParaView.")
 
 
 def _write_netcdf(grid: xr.Dataset, path: Path) -> None:

@@ -28,6 +28,12 @@ def load_model(name_or_path: str, reference: str | None = None, *, keep_ratio: b
     return models_3d.build(path, grid, background, keep_ratio, notes), notes
 
 
+def model_files(*names_or_paths: str | None) -> list[Path]:
+    """The user's files that some models are read from. GyPSuM is a folder of text files."""
+    paths = [Path(name).expanduser() for name in names_or_paths if name and name.lower() not in model_names()]
+    return [file for path in paths for file in (path.glob("*.txt") if path.is_dir() else [path])]
+
+
 def _load_1d(name_or_path: str, notes: list[str]) -> Model1D:
     if name_or_path.lower() in model_names():
         return named_model(name_or_path)

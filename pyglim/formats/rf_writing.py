@@ -106,6 +106,15 @@ def _frame(row: Any) -> str:
     return str(row["frame"]) if row["frame"] in _LETTERS else UNKNOWN_FRAME
 
 
+def earlier_files(folder: Path, station: str, phase: str, dialect: Dialect, format_name: str) -> list[Path]:
+    """The files that `write_station` may replace."""
+    if format_name in SUFFIXES:
+        return [folder / f"{station}{suffix}" for suffix in ((".QHD", ".QBN") if format_name == "q" else (".h5",))]
+    pattern = f"*_{phase}.[rt]i" if dialect.name == "zhu" and not is_shear(phase) else f"*_{phase}_?.sac"
+    listing = [folder / station / f"{station}{seispy.LIST_SUFFIX}"] if dialect.name == "seispy" else []
+    return [*sorted((folder / station).glob(pattern)), *listing]
+
+
 def _codes(rfs: RFs, trace: Outgoing) -> dict[str, str]:
     network, _, station = rfs.station.rpartition(".")
     band = trace.row["channel"]

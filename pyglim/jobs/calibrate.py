@@ -28,6 +28,7 @@ from pyglim.rf.pipeline import BATCH
 from pyglim.rf.polarisation import OWN_AXES, POLARISATION, measure, measuring_recipe
 from pyglim.station.orientation import FEWEST_RECORDS, Orientation, orientations, surface_vs, vp_from_vs
 from pyglim.store.folder import Folder
+from pyglim.store.guard import check_writable
 from pyglim.store.index import RAW
 from pyglim.store.raw import RawStation
 from pyglim.text import counted, iso_time
@@ -100,6 +101,8 @@ class _Sensor(NamedTuple):
 
 def calibrate(pool: Pool, folder: Folder, patterns: Sequence[str] = ("*",), *, dry_run: bool = False) -> Calibration:
     """Calibrate the matching stations that have raw records."""
+    if not dry_run:
+        check_writable(folder.corrections_file)
     with Writer.open(folder, pool) as writer:
         names = sorted(writer.index.recipe_segments(RAW).keys() & writer.index.stations(patterns))
         if not names:

@@ -28,12 +28,13 @@ from pyglim.earth.rays import Model, Shells, reference_of
 from pyglim.earth.sphere import to_vectors
 from pyglim.errors import InputError
 from pyglim.formats import ccp as volume_file
-from pyglim.formats.models import load_model
+from pyglim.formats.models import load_model, model_files
 from pyglim.jobs.provenance import Made, recorded, survey
 from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
 from pyglim.rf.records import RFs
 from pyglim.store.atomic import output_file, temporary_beside
+from pyglim.store.guard import check_output
 from pyglim.store.summary import RFSet
 from pyglim.text import counted, some_of
 
@@ -99,6 +100,7 @@ class Summary(NamedTuple):
 
 def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summary:
     """Write the volume."""
+    check_output(output, [*query.inputs(), *model_files(settings.model, settings.reference)], streams=False)
     query = replace(query, equal_weights=query.equal_weights or settings.equal_weights)
     readers = _placed(query.readers())
     phase = readers[0].summary.phase

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 def hk(pool: Pool, query: Query, settings: HKSettings, table: Path | None = None) -> dict[str, list[Any]]:
     """The columns of hk.csv. With `table` they are written there, and the stacks beside it."""
     own_settings = partial(_with_own_vp, settings, settings.vp_table.expanduser()) if settings.vp_table else None
-    return run_method(pool, query, HK, settings, table, own_settings)
+    return run_method(pool, query, HK, settings, table, own_settings, [settings.vp_table])
 
 
 def _with_own_vp(settings: HKSettings, path: Path, stations: list[str]) -> list[HKSettings]:

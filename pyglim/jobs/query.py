@@ -20,6 +20,7 @@ from pyglim.rf.reasons import REMEDIES
 from pyglim.rf.records import RFs
 from pyglim.rf.select import select, within
 from pyglim.store.folder import Folder
+from pyglim.store.guard import own_files
 from pyglim.store.index import Index
 from pyglim.store.rfs import read_rfs
 from pyglim.store.summary import RFSet
@@ -52,6 +53,12 @@ class Query:
         """Where a result goes by default. Each recipe has its own: hk.csv for P, and hk_NAME.csv for any other."""
         self.folder.require()
         return self.folder.results / (f"{stem}{suffix}" if self.recipe == "P" else f"{stem}_{self.recipe}{suffix}")
+
+    def inputs(self) -> list[Path]:
+        """The files that the RFs come from, which no output may replace."""
+        models = [recipe.surface_velocities for recipe in self.settings.recipes.values()]
+        named = [self.folder.root / Path(model).expanduser() for model in models if isinstance(model, str)]
+        return [*own_files(self.folder.root), *named]
 
     def readers(self) -> list["StationReader"]:
         """Those of `stations` that may have selected RFs, of which there is at least one."""

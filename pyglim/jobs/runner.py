@@ -20,6 +20,7 @@ from pyglim.jobs.query import Query
 from pyglim.parallel import Pool
 from pyglim.station.method import Method, Result, Settings
 from pyglim.store.atomic import output_file
+from pyglim.store.guard import Inputs, check_output, is_stream
 from pyglim.text import counted
 
 log = logging.getLogger(__name__)
@@ -42,12 +43,17 @@ def run_method(
     settings: Settings,
     table: Path | None = None,
     own_settings: Callable[[list[str]], list[Settings]] | None = None,
+    inputs: Inputs = (),
 ) -> dict[str, list[Any]]:
     """The method's columns, with a row for each station that has selected RFs, in the order of their names.
 
-    They are written to `table`, and the method's arrays beside it. `own_settings` gives each of the named stations
-    settings of its own.
+    They are written to `table`, and the method's arrays beside it unless it is a pipe or a device. `own_settings`
+    gives each of the named stations settings of its own. `inputs` are the files that the method reads.
     """
+    inputs = [*query.inputs(), *inputs]
+    grids = grids_beside(table) if table and method.arrays and not is_stream(table) else None
+    for path in filter(None, (table, grids)):
+        check_output(path, inputs)
     readers = replace(query, equal_weights=settings.equal_weights).readers()
     ways = survey(pool, readers)
     if method.check:
@@ -62,8 +68,8 @@ def run_method(
     rows, failures, arrays = [], [], None
     with ExitStack() as files:  # opened first, so that a bad path is refused before the work
         table_file = files.enter_context(output_file(table)) if table else None
-        if table and method.arrays:
-            arrays = files.enter_context(creating(grids_beside(table), names, method, settings, origin))
+        if grids:
+            arrays = files.enter_context(creating(grids, names, method, settings, origin))
         for result in over_stations(pool, partial(_estimate, method), tasks, len(names), method.title):
             if isinstance(result, str):
                 failures.append(result)

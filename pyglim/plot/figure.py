@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pyglim.errors import InputError
 from pyglim.store.atomic import output_file
+from pyglim.store.guard import Inputs
 from pyglim.text import counted
 
 DPI = 300
@@ -43,11 +44,11 @@ def offscreen() -> Iterator[None]:
         _offscreen.reset(token)
 
 
-def draw_to(path: Path, draw: Callable[[], Any], dpi: float = DPI) -> Any:
+def draw_to(path: Path, draw: Callable[[], Any], dpi: float = DPI, inputs: Inputs = ()) -> Any:
     """Write and return what `draw` makes, a figure or its axes. A bad path is refused before anything is drawn."""
     if (kind := path.suffix.lower().lstrip(".")) not in _FORMATS:
         raise InputError(f"{path} must end in .png, .pdf or .svg.")
-    with output_file(path) as temporary, offscreen():
+    with output_file(path, inputs) as temporary, offscreen():
         drawn = draw()
         _fix_layout(drawn.figure)
         # Journals refuse Type 3 fonts. With no date and a fixed salt, the same data give the same bytes.

@@ -12,6 +12,7 @@ import xarray as xr
 from pyglim import progress
 from pyglim.api.figure_data import current_hk
 from pyglim.config.recipe import is_shear
+from pyglim.formats.station_arrays import grids_beside
 from pyglim.jobs.pooling import neighbourhoods
 from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
@@ -54,7 +55,8 @@ def write_report(pool: Pool, query: Query, root: Path | None = None) -> Report:
     kept = current_hk(table, readers) if stackable else None
     tasks = _tasks(root, query, readers, kept)
     fixed = ["index.html", *_ASSETS]
-    claim(root, [*fixed, *(f"{name}.png" for name in _MAPS), *(f for task in tasks for f in page_files(task.station))])
+    planned = [*fixed, *(f"{name}.png" for name in _MAPS), *(f for task in tasks for f in page_files(task.station))]
+    claim(root, planned, [*query.inputs(), table, grids_beside(table)])
     for name in _ASSETS:
         write_text(root / name, (files("pyglim.report") / name).read_text("utf-8").rstrip())
 

@@ -4,11 +4,14 @@ import errno
 import fcntl
 import os
 import secrets
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from pyglim.errors import InputError, PyglimError
+from pyglim.store.guard import Inputs, check_output, check_writable, descriptor_of, is_stream
 
 
 class DiskError(PyglimError):
@@ -51,18 +54,42 @@ def publish(temporary: Path, path: Path) -> None:
 
 
 @contextmanager
-def output_file(path: Path) -> Iterator[Path]:
+def output_file(path: Path, inputs: Inputs = ()) -> Iterator[Path]:
     """A temporary that becomes a user's output if the block ends well. A bad path is refused at once."""
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of the file to write.")
-    with temporary_beside(path) as temporary:
+    check_output(path, inputs)
+    with _poured_into(path) if is_stream(path) else replacing(path) as temporary:
+        yield temporary
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary that takes a file's place and mode, even in a database. A link stays, and leads to the new file."""
+    check_writable(path)
+    target = path.resolve()
+    with temporary_beside(target) as temporary:
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
+            target.parent.mkdir(parents=True, exist_ok=True)
             temporary.touch()
         except OSError as error:
             raise InputError(f"{path} cannot be written: {error.strerror}. Choose another place with -o.") from None
         yield temporary
-        publish(temporary, path)
+        with suppress(OSError):  # there may be no earlier file, and some file systems have no modes
+            shutil.copymode(target, temporary)
+        publish(temporary, target)
+
+
+@contextmanager
+def _poured_into(stream: Path) -> Iterator[Path]:
+    """The content is finished in a scratch folder, since writers may seek, and a failure must send nothing."""
+    with tempfile.TemporaryDirectory(prefix="pyglim-") as scratch:
+        temporary = Path(scratch) / "output"
+        temporary.touch()
+        yield temporary
+        # Opened anew by its name, a file that the shell redirects to would lose its content and its position.
+        descriptor = descriptor_of(stream)
+        sink = stream.open("wb") if descriptor is None else os.fdopen(os.dup(descriptor), "wb")
+        with sink, temporary.open("rb") as source:
+            shutil.copyfileobj(source, sink)
 
 
 def _sync(path: Path) -> None:

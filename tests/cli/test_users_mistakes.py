@@ -1,10 +1,5 @@
 """The mistakes that users make: each gets a clear message and the right exit status, and never a wrong number."""
 
-import logging
-import os
-import signal
-import sys
-
 import numpy as np
 import obspy
 import pytest
@@ -14,8 +9,7 @@ from support import ARRAY, EVENTS
 from typer.testing import CliRunner
 
 import pyglim
-from pyglim import progress
-from pyglim.cli import app, main
+from pyglim.cli import app
 from pyglim.demo.synthetic import SyntheticStation, crust, recording
 from pyglim.formats.events import parse_events
 from pyglim.plot.figure import offscreen
@@ -23,26 +17,6 @@ from pyglim.store.documents import quakeml
 
 LINE = [(45, 9.8), (45, 10.5)]
 SWAPPABLE = SyntheticStation("YA.A1", 46.0, 38.0, crust(33), rate=10.0)
-
-
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Run `pyglim` in this process and an empty folder, check its exit status, and give all that it printed."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(os, "environ", {name: value for name, value in os.environ.items() if name != "PYGLIM_DB"})
-    monkeypatch.setattr(signal, "signal", lambda *_: None)
-    monkeypatch.setattr(progress, "enabled", progress.enabled)
-
-    def command(words, status):
-        monkeypatch.setattr(sys, "argv", ["pyglim", *words.split()])
-        monkeypatch.setattr(logging.getLogger("pyglim"), "handlers", [])
-        with pytest.raises(SystemExit) as end:
-            main()
-        printed = "".join(capsys.readouterr())
-        assert end.value.code == status, printed
-        return printed
-
-    return command
 
 
 @pytest.fixture(scope="module")

@@ -10,6 +10,7 @@ from typer.core import TyperCommand
 
 from pyglim.cli.common import Pair, option, run
 from pyglim.errors import InputError
+from pyglim.store.guard import Inputs
 
 _REPEATED = {"--via": "LAT LON", "--section": "LAT LON LAT LON"}
 
@@ -57,14 +58,14 @@ FadeBelow = Annotated[
 ]
 
 
-def write(path: Path, dpi: int, draw: Callable[[Any], Any]) -> None:
+def write(path: Path, dpi: int, draw: Callable[[Any], Any], inputs: Inputs) -> None:
     """Write what `draw` makes with the `plot` package, which is only now imported."""
 
     def job(_: object) -> list[str]:
         from pyglim import plot
         from pyglim.plot.figure import draw_to
 
-        draw_to(path, lambda: draw(plot), dpi)
+        draw_to(path, lambda: draw(plot), dpi, inputs)
         return [f"Wrote {path}"]
 
-    run(job)
+    run(job, output=path)

@@ -65,7 +65,8 @@ def rfs(
     """Draw a station's radial and transverse RFs as filled wiggles, under their stack."""
     query = query_of(db, recipe, station, select, equal_weights)
     look = {"window": window, "gain": gain, "max_rows": max_rows}
-    write(_station_path(query, "rfs", output), dpi, lambda plot: plot.plot_rfs(_rfs(query), sort.value, **look))
+    path = _station_path(query, "rfs", output)
+    write(path, dpi, lambda plot: plot.plot_rfs(_rfs(query), sort.value, **look), query.inputs())
 
 
 @commands.command()
@@ -82,14 +83,17 @@ def hk(
     equal_weights: EqualWeights = False,
 ) -> None:
     """Draw a station's H-κ surface as `pyglim hk` found it, and the predicted phases on its RFs."""
+    from pyglim.formats.station_arrays import grids_beside
+
     query = query_of(db, recipe, station, select, equal_weights)
+    kept = table or query.result("hk", ".csv")
 
     def draw(plot: Any) -> Any:
         from pyglim.api.figure_data import current_hk, kept_result, one_reader, read_dataset, stacked_rfs
         from pyglim.api.hk import hk_stack
         from pyglim.jobs.pooling import neighbourhoods
 
-        reader, kept = one_reader(query), table or query.result("hk", ".csv")
+        reader = one_reader(query)
         traces = read_dataset(reader)
         if (row := current_hk(kept, [reader])) is not None:
             say([f"The surface is that of {kept}."])
@@ -102,7 +106,7 @@ def hk(
         say([f"{missing}, so they were stacked with the default settings."])
         return plot.plot_hk(result, traces)
 
-    write(_station_path(query, "hk", output), dpi, draw)
+    write(_station_path(query, "hk", output), dpi, draw, [*query.inputs(), kept, grids_beside(kept)])
 
 
 @commands.command()
@@ -121,7 +125,7 @@ def harmonics(
 
     query = query_of(db, recipe, station, select, equal_weights)
     path = _station_path(query, "harmonics", output)
-    write(path, dpi, lambda plot: plot.plot_harmonics(analysis.harmonics(_rfs(query)), window=window))
+    write(path, dpi, lambda plot: plot.plot_harmonics(analysis.harmonics(_rfs(query)), window=window), query.inputs())
 
 
 @commands.command()
@@ -141,7 +145,7 @@ def record(
     query = query_of(db, recipe, station, None)
     database, name = Database(query.folder.root), one_name(query.folder, query.patterns)
     path = _station_path(query, "record", output)
-    write(path, dpi, lambda plot: plot.plot_record(database, name, event, recipe=recipe, reason=reason))
+    write(path, dpi, lambda plot: plot.plot_record(database, name, event, recipe=recipe, reason=reason), query.inputs())
 
 
 @commands.command()
@@ -164,7 +168,7 @@ def quality(
     names = database.stations(query.patterns)
     path = _path(query, f"{names[0]}_quality" if station and len(names) == 1 else "quality", output)
     options = {"recipe": recipe, "equal_weights": equal_weights, "window": window}
-    write(path, dpi, lambda plot: plot.plot_quality(database, query.patterns, **options))
+    write(path, dpi, lambda plot: plot.plot_quality(database, query.patterns, **options), query.inputs())
 
 
 @commands.command()
@@ -180,7 +184,9 @@ def events(
 
     query = query_of(db, recipe, station, None)
     path = _path(query, "events", output)
-    write(path, dpi, lambda plot: plot.plot_events(outcomes(query.folder, list(query.patterns), recipe)))
+    write(
+        path, dpi, lambda plot: plot.plot_events(outcomes(query.folder, list(query.patterns), recipe)), query.inputs()
+    )
 
 
 @commands.command(cls=WithPoints)
@@ -201,6 +207,7 @@ def piercing_points(
 ) -> None:
     """Map where the converted rays cross a depth."""
     from pyglim.api.figure_data import pierced, profile_of
+    from pyglim.formats.models import model_files
 
     if any((start, end, via, width, step)) and not (start and end):
         raise InputError("The boxes of a profile need both --from and --to.")
@@ -211,7 +218,7 @@ def piercing_points(
         boxes = profile_of(query, points, waypoints(start, via, end), width, step, model) if start and end else None
         return plot.plot_piercing_points(points, profile=boxes)
 
-    write(_path(query, "piercing_points", output), dpi, draw)
+    write(_path(query, "piercing_points", output), dpi, draw, [*query.inputs(), *model_files(model)])
 
 
 @commands.command(cls=WithPoints)
@@ -235,6 +242,7 @@ def profile(
 ) -> None:
     """Stack RFs in time, in boxes along a line, and draw them under their fold."""
     from pyglim.api.figure_data import pierced, profile_of
+    from pyglim.formats.models import model_files
 
     query = query_of(db, recipe, station, select, equal_weights)
 
@@ -242,4 +250,4 @@ def profile(
         stacks = profile_of(query, pierced(query, depth, model), waypoints(start, via, end), width, step, model)
         return plot.plot_profile(stacks, window=window, gain=gain)
 
-    write(_path(query, "profile", output), dpi, draw)
+    write(_path(query, "profile", output), dpi, draw, [*query.inputs(), *model_files(model)])

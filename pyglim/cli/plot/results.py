@@ -83,7 +83,7 @@ def section(
             )
         return ax
 
-    write(output or beside(volume, "section", ".png"), dpi, draw)
+    write(output or beside(volume, "section", ".png"), dpi, draw, [volume, picks])
 
 
 @commands.command("slice")
@@ -108,7 +108,7 @@ def depth_slice(
             spacing = np.clip(max(east - west, north - south) / 500, bins.spacing / 8, bins.spacing / 2)
             return plot.plot_slice(stack.depth_slice(depth, spacing=float(spacing)), limit=limit, fade_below=fade_below)
 
-    write(output or beside(volume, "slice", ".png"), dpi, draw)
+    write(output or beside(volume, "slice", ".png"), dpi, draw, [volume])
 
 
 @commands.command(cls=WithPoints)
@@ -130,7 +130,7 @@ def illumination(
         with _opened(volume) as stack:
             return plot.plot_illumination(stack, depth, sections=sections)
 
-    write(output or beside(volume, "illumination", ".png"), dpi, draw)
+    write(output or beside(volume, "illumination", ".png"), dpi, draw, [volume])
 
 
 @commands.command()
@@ -150,7 +150,7 @@ def picks(
             raise InputError(f"{table} holds H-κ results. Map them with `pyglim plot hk-map`.")
         return plot.plot_picks(found, column, limits=limits)
 
-    write(output or table.parent / f"{table.stem}.png", dpi, draw)
+    write(output or table.parent / f"{table.stem}.png", dpi, draw, [table])
 
 
 @commands.command()
@@ -179,4 +179,4 @@ def hk_map(
 
         return plot.plot_hk_map(read_hk_table(table), column, limits=limits)
 
-    write(output or beside(table, f"{column}_map", ".png"), dpi, draw)
+    write(output or beside(table, f"{column}_map", ".png"), dpi, draw, [table])

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ from pyglim.rf.plan import make_plan, predict
 from pyglim.rf.records import RFs
 from pyglim.rf.select import select
 from pyglim.store.documents import event_id, quakeml
+from pyglim.store.guard import check_output, check_output_folder
 from pyglim.store.index import RAW
 from pyglim.store.inventory import inventory_of
 from pyglim.store.raw import RawStation
@@ -31,6 +33,7 @@ from pyglim.text import counted
 
 log = logging.getLogger(__name__)
 FORMATS = ("asdf", "mseed")
+_SUFFIXES = {"asdf": (".h5",), "mseed": (".mseed", ".xml", ".events.xml")}  # of each station's files
 _BATCH = 256
 _OF_RFS_ONLY = ("snr", "fit", "weight", "likeness")
 
@@ -109,13 +112,15 @@ def export_raw(pool: Pool, readers: list[RawReader], path: Path, format_name: st
     format_name = str(format_name).strip().lower().replace("miniseed", "mseed")
     if format_name not in FORMATS:
         raise InputError(f"The format must be {' or '.join(FORMATS)}, not '{format_name}'.")
-    root = readers[0].query.folder.root
-    if any(path.resolve().is_relative_to((root / own).resolve()) for own in ("raw", "rf")):
-        raise InputError(f"{path} lies among the database's own files. Export to another place.")
+    inputs = readers[0].query.inputs()
     if path.suffix.lower() not in ASDF_SUFFIXES:
+        check_output_folder(path, inputs)
+        for reader, suffix in product(readers, _SUFFIXES[format_name]):
+            check_output(path / f"{reader.station}{suffix}", inputs)
         results = pool.map(partial(_to_folder, path, format_name), readers)
         counts = list(progress.track(results, len(readers), "Exporting stations"))
     elif format_name == "asdf":
+        check_output(path, inputs)
         counts = []
         write_asdf(path, _counting(readers, counts))
     else:

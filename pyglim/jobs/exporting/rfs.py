@@ -10,9 +10,10 @@ from pyglim import progress
 from pyglim.config.recipe import PHASE_DEFAULTS, Recipe
 from pyglim.errors import InputError
 from pyglim.formats.dialects import WEIGHT_HEADER, WRITTEN, Dialect, dialect_named
-from pyglim.formats.rf_writing import SUFFIXES, write_station
+from pyglim.formats.rf_writing import SUFFIXES, earlier_files, write_station
 from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
+from pyglim.store.guard import check_output, check_output_folder
 
 log = logging.getLogger(__name__)
 FORMATS = ("sac", *SUFFIXES)
@@ -35,6 +36,7 @@ def export(pool: Pool, query: Query, folder: Path, dialect: str = "rf", format_n
     if format_name != "sac" and chosen.name != "rf":
         raise InputError(f"Only the rf dialect has {format_name.upper()} files. Leave out --format or --dialect.")
     readers = query.readers()
+    _check_files(folder, readers, chosen, format_name)
     _prepare(folder, [reader.station for reader in readers], format_name)
     tasks = [_Task(reader, folder, chosen, format_name) for reader in readers]
     counts = np.array([(0, 0, 0), *progress.track(pool.map(_station, tasks), len(tasks), "Exporting stations")])
@@ -55,6 +57,17 @@ def export(pool: Pool, query: Query, folder: Path, dialect: str = "rf", format_n
             WEIGHT_HEADER if format_name == "sac" else "weight",
         )
     return int(written)
+
+
+def _check_files(folder: Path, readers: list[StationReader], dialect: Dialect, format_name: str) -> None:
+    """Refuse before any file is written, if one of them must not be."""
+    inputs = readers[0].query.inputs()
+    check_output_folder(folder, inputs)
+    for reader in readers:
+        if format_name == "sac":
+            check_output_folder(folder / reader.station, inputs)
+        for path in earlier_files(folder, reader.station, reader.summary.phase, dialect, format_name):
+            check_output(path, inputs, streams=False)
 
 
 def _prepare(folder: Path, stations: list[str], format_name: str) -> None:
