@@ -12,6 +12,7 @@ from pyglim.errors import InputError
 
 MAX_TEXT_BYTES = 500_000_000
 _DAY_OF_YEAR = re.compile(r"([12]\d{3})[-.,/ ]?([0-3]\d\d)(?:[T, ](\d.*))?")
+_MINUTES_AND_SECONDS = re.compile(r"(?:^|[T\s])\d\d?:\d\d[.,]\d+(?![\d:.])")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -37,12 +38,21 @@ def read_text(path: Path) -> str:
 
 
 def decode(content: bytes) -> str:
-    """Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+    """Text in UTF-8, UTF-16, UTF-32, GBK or Windows-1252, with plain line ends."""
     try:
         text = content.decode(_encoding(content))
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+        text = content.decode("gb18030" if _is_chinese(content) else "cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a\x00")
+
+
+def _is_chinese(content: bytes) -> bool:
+    """GBK writes its common characters as two high bytes. Windows-1252 has few such pairs, and those inside words."""
+    text = content[:1_000_000].decode("gb18030", errors="replace").rstrip("\ufffd")
+    foreign = re.sub(r"[\x00-\x7f]", "", text)
+    common = len(foreign.encode("gb2312", errors="ignore")) // 2
+    stands_alone = re.search(r"(?<![A-Za-z])[^\x00-\x7f]|[^\x00-\x7f](?![A-Za-z])", text)
+    return "\ufffd" not in foreign and common > 0.8 * len(foreign) and stands_alone is not None
 
 
 def _encoding(content: bytes) -> str:
@@ -76,6 +86,11 @@ def date_order(text: str) -> bool | None:
 
 
 def _parse_time(text: str, day_first: bool | None) -> datetime:
+    if _MINUTES_AND_SECONDS.search(text):
+        raise InputError(
+            f"'{text[:80]}' has only minutes and seconds, as when a spreadsheet saves a time as mm:ss.0 and drops "
+            "the hour. Give the cells the format hh:mm:ss.00 and save again, or give the workbook itself."
+        )
     if ordinal := _DAY_OF_YEAR.fullmatch(text):
         day = datetime(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
         if day.year == int(ordinal[1]):

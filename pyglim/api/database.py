@@ -13,7 +13,7 @@ from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
 from pyglim.config.selection import Selection
 from pyglim.errors import InputError
-from pyglim.formats.paths import PathName, PathNames, as_path, as_paths
+from pyglim.formats.paths import ColumnNames, PathName, PathNames, as_path, as_paths
 from pyglim.store.folder import Folder
 
 if TYPE_CHECKING:
@@ -139,7 +139,14 @@ class Database:
         return parallel.run(job, jobs).as_dict()
 
     def import_files(
-        self, paths: PathNames = (), *, events: Any = None, stations: Any = None, jobs: int | None = None
+        self,
+        paths: PathNames = (),
+        *,
+        events: Any = None,
+        stations: Any = None,
+        event_columns: ColumnNames = None,
+        station_columns: ColumnNames = None,
+        jobs: int | None = None,
     ) -> dict[str, Any]:
         """Store and process the records in your own files, as `pyglim db import` does.
 
@@ -147,6 +154,9 @@ class Database:
             paths: Waveform files, or folders of them.
             events: Event files or folders, or an ObsPy Catalog.
             stations: Station files or folders, or an ObsPy Inventory.
+            event_columns: The names of the columns, in order, of event tables that have no header, as
+                "time,lat,lon,depth,mag" or as a list. "-" skips a column, and a last "..." all the rest.
+            station_columns: The same for station tables, as "lon,lat,station".
             jobs: The number of processes. By default, one for each CPU.
 
         Returns:
@@ -161,9 +171,20 @@ class Database:
         from pyglim.jobs.importing.raw import import_raw
 
         files = as_paths(paths)
-        return _told(parallel.run(lambda pool: import_raw(pool, self._folder, files, events, stations), jobs))
+        columns = {"event_columns": event_columns, "station_columns": station_columns}
+        return _told(
+            parallel.run(lambda pool: import_raw(pool, self._folder, files, events, stations, **columns), jobs)
+        )
 
-    def import_waveforms(self, waveforms: Any, *, events: Any = None, stations: Any = None) -> dict[str, Any]:
+    def import_waveforms(
+        self,
+        waveforms: Any,
+        *,
+        events: Any = None,
+        stations: Any = None,
+        event_columns: ColumnNames = None,
+        station_columns: ColumnNames = None,
+    ) -> dict[str, Any]:
         """Store and process records that are not in files.
 
         Args:
@@ -173,6 +194,8 @@ class Database:
                 It may return None for no data. What it raises is listed under `unfinished`.
             events: An ObsPy Catalog, or event files. A function needs them.
             stations: An ObsPy Inventory, or station files. A function needs them.
+            event_columns: As for `import_files`.
+            station_columns: As for `import_files`.
 
         Returns:
             The counts of `records`, `receiver_functions` and `outcomes`, and what was `skipped`, found as `damage` or
@@ -187,7 +210,10 @@ class Database:
         """
         from pyglim.jobs.importing.memory import import_waveforms
 
-        return _told(parallel.run(lambda pool: import_waveforms(pool, self._folder, waveforms, events, stations), 1))
+        columns = {"event_columns": event_columns, "station_columns": station_columns}
+        return _told(
+            parallel.run(lambda pool: import_waveforms(pool, self._folder, waveforms, events, stations, **columns), 1)
+        )
 
     def restore(self, number: int | None = None, *, station: Patterns = "*", jobs: int | None = None) -> dict[str, Any]:
         """Put back the raw records that an import replaced, and process them, as `pyglim db restore` does.

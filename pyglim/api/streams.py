@@ -18,7 +18,7 @@ from pyglim.config.recipe import Recipe
 from pyglim.config.settings import Raw, Settings
 from pyglim.errors import InputError
 from pyglim.formats.dialects import DIALECTS
-from pyglim.formats.paths import PathNames, as_paths, walk
+from pyglim.formats.paths import ColumnNames, PathNames, as_paths, walk
 from pyglim.formats.rf_writing import outgoing, rf_stats
 from pyglim.formats.surface import at_station
 from pyglim.formats.waveforms import forget_files
@@ -56,7 +56,13 @@ _SAME_CUT_S = 5.0  # the components of a record start within this of each other
 
 @with_options(Recipe, RecipeOptions)
 def compute_rfs(
-    stream: Any, stations: Any = None, events: Any = None, **recipe_settings: Unpack[RecipeOptions]
+    stream: Any,
+    stations: Any = None,
+    events: Any = None,
+    *,
+    event_columns: ColumnNames = None,
+    station_columns: ColumnNames = None,
+    **recipe_settings: Unpack[RecipeOptions],
 ) -> "xr.Dataset":
     """Compute receiver functions from raw waveforms, as a database would. The stream is not changed.
 
@@ -64,6 +70,9 @@ def compute_rfs(
         stream: An ObsPy Stream of event cuts or continuous traces, from any number of stations.
         stations: An ObsPy Inventory, or station files. Without it the traces' headers place the stations.
         events: An ObsPy Catalog, or event files. Without it the traces' headers name the events.
+        event_columns: The names of the columns, in order, of event tables that have no header, as
+            "time,lat,lon,depth,mag" or as a list. "-" skips a column, and a last "..." all the rest.
+        station_columns: The same for station tables, as "lon,lat,station".
         **recipe_settings: Any key of a recipe, such as `phase="S"` or `gauss=1.0`. `deconvolution` may also be
             a function `(response, source, sampling_rate, lags)` of one record's 1-D arrays. It returns a value
             for each lag, which is the time in seconds by which the response trails the source.
@@ -83,7 +92,10 @@ def compute_rfs(
         >>> rfs.sizes["record"]
         4
     """
-    recipe, held, given = Recipe.checked(recipe_settings), StreamTraces(stream), GivenMetadata.of(events, stations)
+    recipe, held = Recipe.checked(recipe_settings), StreamTraces(stream)
+    given = GivenMetadata.of(events, stations, event_columns, station_columns)
+    for note in given.column_notes(ignoring=True):
+        log.warning("%s", note)
     listing = held.listing()
     if not listing.rows:
         causes = (f"{trace}: {cause}." for trace, cause in islice(listing.skipped.items(), 3))

@@ -71,6 +71,9 @@ def main() -> None:
     warnings.setLevel(logging.WARNING)
     warnings.setFormatter(logging.Formatter("Warning: %(message)s"))
     logging.getLogger("pyglim").addHandler(warnings)
+    columns = logging.getLogger("pyglim.columns")  # which columns of a table were used
+    columns.setLevel(logging.INFO)
+    columns.addHandler(logging.StreamHandler())
     try:
         app(prog_name="pyglim")
     except (PyglimError, OSError) as error:

@@ -16,10 +16,18 @@ def import_files(
         list[Path] | None, typer.Argument(help="Waveform files, or folders of them.", show_default=False)
     ] = None,
     events: Annotated[
-        list[Path] | None, option("QuakeML, FDSN text or CSV, or a folder of them. May be repeated.", metavar="FILE")
+        list[Path] | None,
+        option("QuakeML, FDSN text, CSV or xlsx, or a folder of them. May be repeated.", metavar="FILE"),
     ] = None,
     stations: Annotated[
-        list[Path] | None, option("StationXML, FDSN text or CSV, or a folder of them. May be repeated.", metavar="FILE")
+        list[Path] | None,
+        option("StationXML, FDSN text, CSV or xlsx, or a folder of them. May be repeated.", metavar="FILE"),
+    ] = None,
+    event_columns: Annotated[
+        str | None, option("The columns of event tables with no header, as time,lat,lon,depth,-,mag.", metavar="NAMES")
+    ] = None,
+    station_columns: Annotated[
+        str | None, option("The same for station tables, as lon,lat,station.", metavar="NAMES")
     ] = None,
     db: Db = None,
     jobs: Jobs = None,
@@ -30,4 +38,5 @@ def import_files(
     """
     from pyglim.jobs.importing.raw import import_raw
 
-    run_change(lambda pool: import_raw(pool, folder_at(db), paths or [], events or [], stations or []), jobs)
+    columns = {"event_columns": event_columns, "station_columns": station_columns}
+    run_change(lambda pool: import_raw(pool, folder_at(db), paths or [], events or [], stations or [], **columns), jobs)

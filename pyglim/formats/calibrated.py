@@ -6,13 +6,24 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from pyglim.formats.corrections import COLUMNS, MARK, correction_rows, is_calibrated, station_of
-from pyglim.formats.tables import find_header
+from pyglim.errors import InputError
+from pyglim.formats.corrections import COLUMNS, MARK, WRITTEN_COLUMNS, correction_rows, is_calibrated, station_of
+from pyglim.formats.table_headers import Header, find_header
+from pyglim.formats.workbooks import is_workbook
 from pyglim.store.atomic import replacing
 from pyglim.text import decode, iso_time, read_bytes
 
-WRITTEN = [name for name in COLUMNS if name != "network"]
+WRITTEN = list(WRITTEN_COLUMNS)
 _WIDE_ENCODINGS = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+
+def refuse_workbook(path: Path) -> None:
+    """Refuse a workbook, which would lose its formulas and its other sheets if text were written over it."""
+    if path.exists() and is_workbook(read_bytes(path)):
+        raise InputError(
+            f"{path} is a workbook, and calibration writes only text. Save it as CSV, under the name "
+            "corrections.csv, or see the findings with --dry-run."
+        )
 
 
 def replace_calibrated(path: Path, stations: Collection[str], rows: Sequence[Mapping[str, Any]]) -> bool:
@@ -24,6 +35,7 @@ def replace_calibrated(path: Path, stations: Collection[str], rows: Sequence[Map
     ours = {row.line: station_of(row) for row in existing if is_calibrated(row)}
     if not rows and not any(station in stations for station in ours.values()):
         return False
+    refuse_workbook(path)
     old = read_bytes(path) if path.exists() else b""
     content = old if decode(old).strip() else b"station\n"
     encoding = _reversible_encoding(content)
@@ -31,16 +43,17 @@ def replace_calibrated(path: Path, stations: Collection[str], rows: Sequence[Map
     newline = parts[1] if len(parts) > 1 else "\n"
     lines, ends = parts[::2], [*parts[1::2], newline if parts[-1] else ""]
 
-    delimiter, header_line, header = find_header(decode(content), path, COLUMNS, ["station"])
-    added = [name for name in WRITTEN if name not in header]
-    lines[header_line - 1] += "".join(delimiter + name for name in added)
-    if delimiter == " ":  # such a table cannot have empty cells
-        for row in existing:
-            lines[row.line - 1] += " -" * len(added)
+    header = find_header(decode(content), path, COLUMNS, ["station"])
+    added = [name for name in WRITTEN if name not in header.names]
+    first_line = header.line - 1 if header.has_units_line else header.line
+    lines[first_line - 1] += "".join(header.delimiter + name for name in added)
+    if header.delimiter == " ":  # such a table cannot have empty cells
+        for number in {header.line, *(row.line for row in existing)} - {first_line}:
+            lines[number - 1] += " -" * len(added)
 
     kept = [line + end for number, (line, end) in enumerate(zip(lines, ends, strict=True), 1) if number not in ours]
     calibrated = [(station, lines[number - 1]) for number, station in ours.items() if station not in stations]
-    calibrated += [(row["station"], _line(row, [*header, *added], delimiter)) for row in rows]
+    calibrated += [(row["station"], _line(row, header, added)) for row in rows]
     kept += [line + newline for _, line in sorted(calibrated, key=lambda pair: pair[0])]
     if (new := "".join(kept).encode(encoding)) != old:
         with replacing(path) as temporary:
@@ -56,9 +69,10 @@ def _reversible_encoding(content: bytes) -> str:
     )
 
 
-def _line(row: Mapping[str, Any], header: Sequence[str], delimiter: str) -> str:
-    cells = {**row, "written_by": MARK}
-    texts = (_cell(name, cells.get(name, ""), delimiter) for name in header)
+def _line(row: Mapping[str, Any], header: Header, added: Sequence[str]) -> str:
+    cells, delimiter = {**row, "written_by": MARK}, header.delimiter
+    cells |= {name: cells[name] / scale for name, scale in header.scales.items() if scale != 1 and name in cells}
+    texts = (_cell(name, cells.get(name, ""), delimiter) for name in (*header.names, *added))
     empty = "-" if delimiter == " " else ""
     return delimiter.join(text or empty for text in texts)
 

@@ -10,8 +10,9 @@ import numpy as np
 
 from pyglim.arrays import Table
 from pyglim.errors import InputError
-from pyglim.formats.event_tables import DEEPEST_KM, WITHDRAWN, Origin, parse_origins
+from pyglim.formats.event_tables import DEEPEST_KM, WITHDRAWN, Origin, is_isc_catalogue, parse_origins
 from pyglim.formats.markup import plain_xml, root_name
+from pyglim.formats.tables import TableOptions
 from pyglim.rf.records import EVENT
 from pyglim.text import counted, decode, to_seconds
 
@@ -20,11 +21,11 @@ log = logging.getLogger(__name__)
 LAST_SECOND = 9e9  # from 1970, either way: NumPy's times end soon after
 
 
-def parse_events(content: bytes, name: str) -> Table:
+def parse_events(content: bytes, name: str, options: TableOptions | None = None) -> Table:
     """A file's content as an EVENT table whose keys are still 0. `name` stands for it in messages."""
     text = decode(content)
-    if not (root := root_name(text)):
-        return _table(parse_origins(text, name), name)
+    if not (root := root_name(text)) or is_isc_catalogue(text):
+        return _table(parse_origins(content, name, options), name)
     if root != "quakeml":
         hint = "Give it with --stations." if root == "fdsnstationxml" else "Give QuakeML, FDSN text or CSV."
         raise InputError(f"{name} is not a catalogue: it is XML of the kind '{root}'. {hint}")

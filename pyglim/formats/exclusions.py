@@ -1,5 +1,6 @@
 """exclusions.csv: stations, periods and records that the user keeps out of every stack."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,12 +8,29 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import NamedTuple
 
-from pyglim.formats.corrections import PERIOD_COLUMNS, STATION_COLUMNS, period_of, station_of
-from pyglim.formats.tables import Row, read_rows
-from pyglim.text import read_text
+from pyglim.formats.corrections import (
+    CHANNEL_WORDS,
+    PERIOD_COLUMNS,
+    STATION_COLUMNS,
+    period_of,
+    refuse_unread_clock,
+    station_of,
+)
+from pyglim.formats.table_columns import is_note, time_column
+from pyglim.formats.table_rows import ZONE_COLUMN, Row
+from pyglim.formats.tables import read_rows
 
 Periods = list[tuple[float, float]]
-_COLUMNS = {**STATION_COLUMNS, **PERIOD_COLUMNS, "event_time": ("event", "origin_time", "time")}
+_COLUMNS = {
+    **STATION_COLUMNS,
+    **PERIOD_COLUMNS,
+    **ZONE_COLUMN,
+    "event_time": time_column("event", "origin_time", "time", vague_names=("event_date",)),
+}
+_SWITCHING_WORDS = {"use", "keep", "include", "active", "enabled"}
+_NARROWING_WORDS = {*CHANNEL_WORDS, "location", "loc", "phase", "recipe", "baz", "azimuth", "distance"}
+_NAMING_WORDS = {"id", "record", "file", "filename", "key"}
+_EVENT_ID = re.compile(r"[A-Za-z]+\d{4}\w*|\d{6}[\w.]*")  # us7000abcd, 619631234, 20110306143236
 _REVISED_BY_S = 10.0  # catalogues differ by this much on an origin time
 
 
@@ -27,10 +45,7 @@ class Exclusion(NamedTuple):
 
 def read_lines(path: Path, stations: Sequence[str]) -> list[Exclusion]:
     """Each line, with its pattern matched to the stations; none if there is no file."""
-    rows = read_rows(path, _COLUMNS, ["station"]) if path.exists() and read_text(path).strip() else []
-    for row in rows[:1]:
-        if not row.cells.keys() & {*PERIOD_COLUMNS, "event_time"} and any(map(_has_date, rows)):
-            raise row.error("a column of dates must be named event_time, start or end, or whole stations would go.")
+    rows = read_rows(path, _COLUMNS, ["station"], may_be_blank=True) if path.exists() else []
     return [Exclusion(row.line, _stations_of(row, stations), *_period_of(row)) for row in rows]
 
 
@@ -43,10 +58,6 @@ def read_exclusions(path: Path, stations: Sequence[str]) -> dict[str, Periods]:
     return dict(periods)
 
 
-def _has_date(row: Row) -> bool:
-    return any(re.fullmatch(r"(\d+[-/.]){2}\d[\d:.TZ +-]*", cell) for cell in row.others)
-
-
 def _stations_of(row: Row, stations: Sequence[str]) -> list[str]:
     pattern = ".".join(filter(None, (row.text("network"), row.text("station")))).upper()
     if not set(pattern) & set("*?["):
@@ -54,13 +65,32 @@ def _stations_of(row: Row, stations: Sequence[str]) -> list[str]:
     return [station for station in stations if fnmatchcase(station, pattern)]
 
 
+def _unread_id(row: Row) -> str:
+    """The heading of an ignored cell that looks like the name of an event, if there is one."""
+    return next((heading for heading, cell in row.others if _EVENT_ID.fullmatch(cell) and not is_note(heading)), "")
+
+
+def _refuse(row: Row, heading: str) -> None:
+    if heading:
+        raise row.error(
+            f"the column '{heading}' is not read, so the line might exclude more than is meant. A line chooses only by "
+            "station, event_time, start and end. Remove the column, or name it note."
+        )
+
+
 def _period_of(row: Row) -> tuple[float, float]:
     """An event's time stands for as long as it is precise: a day, a minute or a moment."""
-    if not (text := row.text("event_time")):
-        return period_of(row)
-    if row.text("start") or row.text("end"):
+    if not row.has("event_time"):
+        period = period_of(row)
+        _refuse(row, row.unread(_SWITCHING_WORDS | _NARROWING_WORDS))
+        if period == (-math.inf, math.inf):
+            _refuse(row, row.unread(_NAMING_WORDS) or _unread_id(row))
+        return period
+    _refuse(row, row.unread(_SWITCHING_WORDS))
+    refuse_unread_clock(row)
+    if row.has("start") or row.has("end"):
         raise row.error("it has both an event_time and a period. Put them on two lines.")
     time = row.time("event_time", None)
-    if ":" not in text and time % 86400 == 0:
+    if ":" not in row.text("event_time") and time % 86400 == 0:
         return time, time + 86400
     return time - _REVISED_BY_S, time + _REVISED_BY_S + 60 * (time % 60 == 0)

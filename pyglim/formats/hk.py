@@ -9,6 +9,7 @@ import numpy as np
 from pyglim.config.hk import VP_RANGE
 from pyglim.errors import InputError
 from pyglim.formats.corrections import STATION_COLUMNS, station_of
+from pyglim.formats.table_columns import velocity_column
 from pyglim.formats.tables import read_rows
 from pyglim.station.hk.estimate import COLUMNS, HKResult
 from pyglim.store.version import check_format
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
 def read_vp_table(path: Path) -> dict[str, float]:
     """Each station's Vp. A row whose Vp is empty is as good as none."""
     velocities: dict[str, float] = {}
-    for row in read_rows(path, {**STATION_COLUMNS, "vp_km_s": ("vp",)}, ["station", "vp_km_s"]):
+    for row in read_rows(
+        path, {**STATION_COLUMNS, "vp_km_s": velocity_column("vp")}, ["station", "vp_km_s"], announce=True
+    ):
         station, vp = station_of(row), row.number("vp_km_s")
         if np.isnan(vp):
             continue

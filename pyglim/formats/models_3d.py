@@ -18,6 +18,7 @@ from pyglim.earth.models import Model1D
 from pyglim.earth.models3d import Model3D
 from pyglim.earth.sphere import RADIUS_KM
 from pyglim.errors import InputError
+from pyglim.formats.workbooks import is_xlsx
 
 MOST_NODES = 500_000_000
 AXES = {
@@ -48,7 +49,9 @@ def reader_of(path: Path) -> Callable[[Path], Grid] | None:
         return None
     with path.open("rb") as file:
         start = file.read(4)
-    return _read_netcdf if start.startswith((b"CDF", b"\x89HDF")) else _read_npz if start == b"PK\x03\x04" else None
+    if start.startswith((b"CDF", b"\x89HDF")):
+        return _read_netcdf
+    return _read_npz if start == b"PK\x03\x04" and not is_xlsx(path) else None
 
 
 def build(path: Path, grid: Grid, reference: Model1D, keep_ratio: bool, notes: list[str]) -> Model3D:

@@ -1,7 +1,7 @@
 """The files and folders that a user names."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ from pyglim.errors import InputError
 
 PathName = str | os.PathLike[str]
 PathNames = PathName | Iterable[PathName]
+ColumnNames = str | Sequence[str] | None  # of the tables in those files
 
 
 def as_path(name: Any) -> Path:

@@ -8,13 +8,16 @@ import numpy as np
 
 from pyglim.earth.sphere import check_point
 from pyglim.errors import InputError
-from pyglim.formats.tables import POSITION_COLUMNS, read_rows, write_table
+from pyglim.formats.table_columns import Column, position_columns
+from pyglim.formats.table_rows import Row
+from pyglim.formats.tables import read_rows, write_table
 from pyglim.station.hk.estimate import COLUMNS
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _TEXT = ("station", "flags")
+_SUMMARIES = ("total", "sum", "average", "mean", "median")  # rows that a spreadsheet adds; no NET.STA is so named
 _PICKS = (
     *("latitude", "longitude", "depth_km", "amplitude", "hits", "standard_error", "lit_share"),
     *("depth_low_km", "depth_high_km", "thickness_km", "top_km", "bottom_km", "thickness_low_km", "thickness_high_km"),
@@ -40,18 +43,25 @@ def read_picks(path: Path) -> "xr.Dataset":
     return table
 
 
+def _number(row: Row, name: str) -> float:
+    if name in ("latitude", "longitude") and row.has(name):
+        return row.angle(name)
+    return row.number(name)
+
+
 def _read(path: Path, dimension: str, names: Collection[str], required: Collection[str], maker: str) -> "xr.Dataset":
     import xarray as xr
 
     if not path.exists():
         raise InputError(f"There is no file {path}. Make it with `{maker}`.")
-    rows = read_rows(path, {name: POSITION_COLUMNS.get(name, ()) for name in names}, required)
+    rows = read_rows(path, dict.fromkeys(names, Column()) | position_columns(), required)
     rows = [row for row in rows if sum(map(bool, row.cells.values())) > 1]  # a lone cell is a note under the table
+    rows = [row for row in rows if row.text("station").lower() not in _SUMMARIES]
     if not rows:
         raise InputError(f"{path} has no rows. Make it again with `{maker}`.")
-    present = dict.fromkeys([*required, *(name for row in rows for name in row.cells)])
+    present = dict.fromkeys([*required, *(name for name in rows[0].cells if name in names)])
     columns = {
-        name: np.array([row.text(name) if name in _TEXT else row.number(name) for row in rows]) for name in present
+        name: np.array([row.text(name) if name in _TEXT else _number(row, name) for row in rows]) for name in present
     }
     if "flags" in columns:  # R and pandas may spell an empty cell out
         columns["flags"][np.isin(np.char.lower(columns["flags"]), ("na", "nan"))] = ""

@@ -1,50 +1,64 @@
-"""Tables of stations and channels: FDSN text and CSV."""
+"""Tables of stations and channels: FDSN text, CSV and workbooks."""
 
 import logging
 import math
 from collections import defaultdict
+from dataclasses import replace
 from itertools import product
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
 from pyglim.arrays import Table
 from pyglim.earth.sphere import distance_and_azimuth
 from pyglim.errors import InputError
-from pyglim.formats.tables import POSITION_COLUMNS, Row, parse_rows
+from pyglim.formats.table_columns import Column, angle_column, length_column, position_columns, time_column
+from pyglim.formats.table_rows import Row
+from pyglim.formats.tables import TableOptions, parse_rows
 from pyglim.rf.channels import CHANNEL
 from pyglim.rf.records import station_name
-from pyglim.text import decode
 
 log = logging.getLogger(__name__)
 
 _HIGHEST_M = 12_000
 _HEIGHTS = ("elevation", "elev", "ele", "stel", "altitude", "alt", "height", "station_elevation")
 _SAME_PLACE_DEG = 0.02
+_STILL_OPEN = ("present", "open", "ongoing", "now", "active", "running")
 _COLUMNS = {
-    "network": ("net", "network_code", "knetwk"),
-    "station": ("sta", "station_code", "code", "kstnm", "stn"),
-    "location": ("loc", "location_code"),
-    "channel": ("cha", "chan", "channel_code"),
-    "latitude": (*POSITION_COLUMNS["latitude"], "stla", "station_latitude"),
-    "longitude": (*POSITION_COLUMNS["longitude"], "stlo", "station_longitude"),
-    "elevation": tuple(map("".join, product(_HEIGHTS, ("", "_m", "_masl", "_asl", "_metres", "_meters")))),
-    "elevation_km": tuple(f"{name}_km" for name in _HEIGHTS),
-    "depth": ("depth_m", "sensor_depth", "burial"),
-    "azimuth": ("azimuth_deg",),
-    "dip": ("dip_deg",),
-    "scale": ("sensitivity",),
-    "sampling_rate": ("sample_rate",),
-    "start": ("start_time", "start_date"),
-    "end": ("end_time", "end_date"),
+    "network": Column(("net", "network_code", "knetwk"), ("network_id", "net_code", "net_id", "netw", "ntwk")),
+    "station": Column(
+        ("sta", "station_code", "code", "kstnm", "stn"),
+        ("name", "station_name", "sta_name", "stnm", "stat", "site", "site_code", "id", "station_id", "sta_code"),
+    ),
+    "location": Column(("loc", "location_code"), ("location_id", "loc_id", "loc_code", "khole")),
+    "channel": Column(("cha", "chan", "channel_code"), ("channel_id", "chn", "kcmpnm")),
+    **position_columns(("stla", "station_latitude"), ("stlo", "station_longitude")),
+    "elevation": length_column(
+        "m", *map("".join, product(_HEIGHTS, ("", "_m", "_masl", "_asl", "_metres", "_meters")))
+    ),
+    "elevation_km": Column([f"{name}_km" for name in _HEIGHTS]),
+    "depth": length_column("m", "depth_m", "sensor_depth", "burial"),
+    "azimuth": replace(angle_column("azimuth_deg"), vague_names=("az", "cmpaz")),
+    "dip": angle_column("dip_deg"),
+    "scale": Column(("sensitivity",)),
+    "sampling_rate": Column(("sample_rate",), remarks="hz|sps"),
+    "start": time_column("start_time", "start_date", vague_names=("begin",)),
+    "end": time_column("end_time", "end_date", vague_names=("stop",)),
 }
 
 
-def parse_channels(content: bytes, name: str) -> dict[str, Table]:
-    """FDSN text or CSV as a CHANNEL table for each NET.STA. A line that names no channel places the station."""
-    rows = defaultdict(list)
-    for row in parse_rows(decode(content), name, _COLUMNS, ["station", "latitude", "longitude"]):
-        rows[_station_of(row)].append(_channel_of(row))
+def parse_channels(content: bytes, name: str, options: TableOptions | None = None) -> dict[str, Table]:
+    """A table as a CHANNEL table for each NET.STA. A line that names no channel places the station."""
+    rows, seen = defaultdict(list), dict[tuple[Any, ...], tuple[Any, ...]]()
+    for row in parse_rows(content, name, _COLUMNS, ["station", "latitude", "longitude"], options):
+        station, values = _station_of(row), _channel_of(row)
+        rows[station].append(values)
+        earlier = seen.setdefault((station, *values[:3]), values)
+        if earlier is not values and repr(earlier) != repr(values):  # as text, so that NaN equals NaN
+            _refuse_unread_difference(row, station)
+    if odd := [code for code in map(unquote, rows) if not (code.isascii() and code.isprintable())]:
+        log.warning("%s: %r is no usual code, and may match no trace. Give codes in plain letters.", name, odd[0])
     return {station: np.array(values, CHANNEL) for station, values in rows.items()}
 
 
@@ -69,6 +83,15 @@ def check_sites(sites: dict[str, Table], name: str) -> None:
         log.warning("%s: every elevation is under 9 m. If they are in km, name the column elevation_km.", name)
 
 
+def _refuse_unread_difference(row: Row, station: str) -> None:
+    """Two lines for one channel at one time differ. What tells them apart may stand in a column that is ignored."""
+    if row.has("channel") and (heading := row.unread_time() or row.unread({"id", "sensor"})):
+        raise row.error(
+            f"an earlier line describes this channel of {station} otherwise, and the column '{heading}' is not read. "
+            "Tell the lines apart by start and end, in UTC, or by location."
+        )
+
+
 def _station_of(row: Row) -> str:
     network, _, code = row.text("station").rpartition(".")
     if not code:
@@ -82,7 +105,7 @@ def _station_of(row: Row) -> str:
 def _channel_of(row: Row) -> tuple[Any, ...]:
     channel = row.text("channel").upper()
     location = row.text("location").strip("-").upper() if channel else ""
-    if location.isdigit() and row.delimiter != "|":
+    if location.isdigit() and row.header.delimiter != "|":
         location = location.zfill(2)  # spreadsheets turn 00 into 0
     elevation = row.number("elevation", 1000 * row.number("elevation_km"))
     heights = (metres if abs(metres) < _HIGHEST_M else math.nan for metres in (elevation, row.number("depth")))
@@ -91,7 +114,7 @@ def _channel_of(row: Row) -> tuple[Any, ...]:
         location,
         channel,
         row.time("start", -math.inf),
-        row.time("end", math.inf),
+        math.inf if row.text("end").lower() in _STILL_OPEN else row.time("end", math.inf),
         *row.position(),
         *heights,
         row.number("azimuth") % 360,

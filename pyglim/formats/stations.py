@@ -14,6 +14,7 @@ from pyglim.arrays import Table
 from pyglim.errors import InputError
 from pyglim.formats.markup import plain_xml, root_name
 from pyglim.formats.station_tables import check_sites, parse_channels
+from pyglim.formats.tables import TableOptions
 from pyglim.rf.records import station_name
 from pyglim.text import decode, read_bytes
 
@@ -23,18 +24,18 @@ Epochs = dict[str, list[Any]]
 _UNKNOWN_HEIGHT = 123456.0  # StationXML must give one, and this is what converters write
 
 
-def read_stations(path: Path) -> Epochs:
+def read_stations(path: Path, options: TableOptions | None = None) -> Epochs:
     """The stations of a file."""
-    return parse_stations(read_bytes(path), str(path))
+    return parse_stations(read_bytes(path), str(path), options)
 
 
-def parse_stations(content: bytes, name: str) -> Epochs:
+def parse_stations(content: bytes, name: str, options: TableOptions | None = None) -> Epochs:
     """The same from a file's content. `name` stands for it in messages."""
     if re.match(rb"\d{6}V ", content):
         return _through_obspy(content, "SEED", name)
     text = decode(content)
     if not (root := root_name(text)):
-        tables = parse_channels(content, name)
+        tables = parse_channels(content, name, options)
         check_sites({station: table[table["channel"] == ""] for station, table in tables.items()}, name)
         return {station: _to_obspy(station, table) for station, table in tables.items()}
     if root != "fdsnstationxml":

@@ -1,182 +1,156 @@
-"""CSV tables, as people save them and as pyglim writes them."""
+"""Tables, as people save them and as pyglim writes them."""
 
 import csv
-import io
+import logging
 import math
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, product, zip_longest
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pyglim.earth.sphere import check_point, wrap
 from pyglim.errors import InputError
+from pyglim.formats.table_cells import holds_values, split_lines
+from pyglim.formats.table_columns import Columns, is_note, words_of
+from pyglim.formats.table_headers import MORE, Header, MissingColumnsError, find_header
+from pyglim.formats.table_rows import Row
+from pyglim.formats.workbooks import is_workbook, read_sheets
 from pyglim.store.atomic import output_file
-from pyglim.text import date_order, iso_time, read_text, to_seconds
+from pyglim.text import date_order, decode, iso_time, read_bytes, some_of
+
+log = logging.getLogger(__name__)
+printed_log = logging.getLogger("pyglim.columns")  # commands print it at every level
 
 MAX_ROWS = 2_000_000
-_DEGREES = ("", "_deg", "_degrees", "_dd", "_decimal_degrees", "_wgs84")
-POSITION_COLUMNS = {
-    "latitude": tuple(map("".join, product(("latitude", "lat"), _DEGREES, ("", "_n")))),
-    "longitude": tuple(map("".join, product(("longitude", "lon", "long", "lng"), _DEGREES, ("", "_e")))),
-}
-_TITLE_LINES = 30
-_DELIMITERS = ",;\t| "
-_BLANKS = " \t\n\xa0\u202f\u200b\ufeff"
-_EMPTY = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "\\n"}
 
 
 @dataclass(frozen=True)
-class Row:
-    """One line of a table, with its cells under our names for the columns."""
+class TableOptions:
+    """What the caller of a reader knows of a table, and wants to hear of it."""
 
-    path: Path | str
-    line: int
-    cells: dict[str, str]
-    delimiter: str
-    others: Sequence[str] = ()  # the cells of columns that have no name of ours
-    day_first: bool | None = None  # in its table's dates, where that is known
-
-    def error(self, problem: str) -> InputError:
-        """An error that says where this row is."""
-        return InputError(f"{self.path}, line {self.line}: {problem}")
-
-    def text(self, column: str) -> str:
-        """A cell, or "" if the table has no such column."""
-        return self.cells.get(column, "")
-
-    def number(self, column: str, default: float | None = math.nan) -> float:
-        """A cell as a number. An empty one gives the default, or an error if that is None."""
-        text = self.text(column).replace("−", "-").removesuffix("°").strip()
-        if text.lower() in _EMPTY:
-            return self._default(column, default)
-        if self._may_group_thousands(text):
-            raise self.error(f"{column} is '{text}', in a row with another decimal mark. Write no thousands mark.")
-        if self.delimiter != "," and "." not in text:  # commas that separate no cells may stand in numbers
-            text = text.replace(",", ".")
-        if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text):
-            raise self.error(f"{column} is '{self.text(column)}', which is not a number. Write it like 12.5.")
-        return float(text)
-
-    def time(self, column: str, default: float | None = math.nan) -> float:
-        """A cell as seconds since 1970. An empty one gives the default, or an error if that is None."""
-        if self.text(column).lower() in _EMPTY:
-            return self._default(column, default)
-        try:
-            return to_seconds(self.text(column), self.day_first)
-        except InputError as error:
-            raise self.error(f"{column}: {error}") from None
-
-    def position(self) -> tuple[float, float]:
-        """The latitude, and the longitude from -180 to 180. Each may have a hemisphere's letter for a sign."""
-        latitude, longitude = self._angle("latitude", "NS"), self._angle("longitude", "EW")
-        check_point(latitude, longitude, f"{self.path}, line {self.line}")
-        return latitude, longitude if abs(longitude) <= 180 else round(float(wrap(longitude)), 10)
-
-    def _may_group_thousands(self, text: str) -> bool:
-        if self.delimiter == "," or not (grouped := re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", text)):
-            return False
-        other = r"[+-]?\d+,\d+" if grouped[1] == "." else r"[+-]?\d+\.\d+"
-        return any(re.fullmatch(other, cell) for cell in self.cells.values())
-
-    def _angle(self, column: str, letters: str) -> float:
-        text = self.text(column).upper()
-        if not (text[:1].isdigit() and text[-1] in letters):
-            return self.number(column, None)
-        size = replace(self, cells={column: text[:-1].strip()}).number(column, None)
-        return size if text[-1] == letters[0] else -size
-
-    def _default(self, column: str, default: float | None) -> float:
-        if default is None:
-            raise self.error(f"{column} is empty. Fill it in, or remove the row.")
-        return default
+    names: Sequence[str] = ()  # of the columns, if it has no header
+    report: Callable[[Header], None] | None = None  # gets the header before any row is read
+    hint: str = ""  # what to do if it has no header
+    suits: Callable[[Header], bool] = lambda header: not header.is_vague  # chooses among a workbook's sheets
 
 
-def read_rows(path: Path, columns: Mapping[str, Sequence[str]], required: Collection[str]) -> list[Row]:
-    """The rows of a table. `columns` maps our name for each column to the other names that it may have.
+def column_names(given: Any) -> list[str]:
+    """The names that a user gave for a table's columns: a list, or text with commas or spaces between them."""
+    if isinstance(given, str):
+        given = given.split(",") if "," in given else given.split()
+    if not isinstance(given, list | tuple | None) or not all(isinstance(name, str) for name in given or ()):
+        raise InputError(f"Name the columns in their order, as 'station,lat,lon' or as a list, not as {given!r}.")
+    return [name.strip().replace(",", " ") for name in given or ()]
 
-    Letter case, spaces and punctuation in names do not matter. Other columns are ignored, and so are
-    blank rows, rows that start with #, and a title above the header.
+
+def read_rows(
+    path: Path, columns: Columns, required: Collection[str], *, may_be_blank: bool = False, announce: bool = False
+) -> list[Row]:
+    """The rows of a file, with a warning if it has columns that are neither read nor plainly notes.
+
+    With `announce`, a command says how the file was read even if there is nothing to warn of.
     """
-    return list(parse_rows(read_text(path), path, columns, required))
+
+    def report(header: Header) -> None:
+        report_columns(path, header.describe(), doubtful=not all(map(is_note, header.ignored)), announce=announce)
+
+    content = read_bytes(path)
+    if may_be_blank and not (read_sheets(content, path) if is_workbook(content) else decode(content).strip()):
+        return []
+    return list(parse_rows(content, path, columns, required, TableOptions(report=report)))
+
+
+@lru_cache(maxsize=256)
+def report_columns(path: Path, description: str, *, doubtful: bool, announce: bool) -> None:
+    """Log how a file was read, once, though a job may read it many times."""
+    if doubtful:
+        log.warning("%s: %s", path, description)
+    else:
+        (printed_log if announce else log).info("%s: %s", path, description)
 
 
 def parse_rows(
-    text: str, path: Path | str, columns: Mapping[str, Sequence[str]], required: Collection[str]
+    content: bytes, path: Path | str, columns: Columns, required: Collection[str], options: TableOptions | None = None
 ) -> Iterator[Row]:
-    """The same from text, a row at a time. `path` names it in errors."""
-    if text.startswith(("PK\x03\x04", "ÐÏ\x11")) or "\0" in text[:1000]:
-        raise InputError(f"{path} is not a text file. If it is a workbook, save it as CSV.")
-    if text.count("\n") > MAX_ROWS + _TITLE_LINES:
-        raise InputError(f"{path} has more than {MAX_ROWS:,} rows. Split it.")
-    names = _names(columns)
+    """The rows of a table in text or in a workbook. `path` names it in errors.
+
+    Blank rows, rows that start with # and a title above the header are passed over.
+    """
+    options = options or TableOptions()
     try:
-        delimiter, header_line, header = find_header(text, path, columns, required)
-        day_first = date_order(text)
-        for line, cells in _records(text, delimiter):
-            if line <= header_line or not any(cells) or cells[0].startswith("#"):
-                continue
-            named = list(zip_longest(header, cells, fillvalue=""))
-            ours, others = {k: cell for k, cell in named if k}, [cell for k, cell in named if not k]
-            row = Row(path, line, ours, delimiter, others, day_first)
-            if all(names.get(_bare(cell)) == column for column, cell in row.cells.items()) and len(row.cells) > 1:
-                continue  # the header again, where two tables were joined
-            if any(cells[len(header) :]):
-                raise row.error("it has more cells than the header. Is there a decimal comma, or a missing quote?")
-            if delimiter == " " and len(cells) < len(header):
-                raise row.error("it has fewer cells than the header. Separate the cells with commas.")
-            yield row
+        try:
+            find = _find_sheet if is_workbook(content) else _find_text
+            text, header = find(content, path, columns, required, options)
+        except MissingColumnsError as error:
+            raise InputError(f"{error} {options.hint}".strip()) from None
+        if text.count("\n") > MAX_ROWS + header.line:
+            raise InputError(f"{path} has more than {MAX_ROWS:,} rows. Split it.")
+        if options.report:
+            options.report(header)
+        yield from _rows(text, header, path)
     except csv.Error as error:
         raise InputError(f"{path} cannot be read as a table: {error}. Is a quote missing?") from None
 
 
-def _names(columns: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    return {_bare(name): column for column, others in columns.items() for name in (column, *others)}
+def _find_text(
+    content: bytes, path: Path | str, columns: Columns, required: Collection[str], options: TableOptions
+) -> tuple[str, Header]:
+    text = decode(content)
+    if "\0" in text[:1000]:
+        raise InputError(f"{path} is neither text nor an xlsx workbook. Unpack it, or save it as CSV.")
+    return text, find_header(text, path, columns, required, options.names)
 
 
-def _bare(name: str) -> str:
-    return re.sub("[^a-z0-9]", "", name.lower())
+def _find_sheet(
+    content: bytes, path: Path | str, columns: Columns, required: Collection[str], options: TableOptions
+) -> tuple[str, Header]:
+    """The one sheet that holds such a table."""
+    sheets, found, errors = read_sheets(content, path), {}, []
+    for title, text in sheets.items():
+        try:
+            found[title] = find_header(text, f"{path}, sheet '{title}'", columns, required, options.names)
+        except MissingColumnsError as error:
+            errors.append(error)
+    if not found:
+        raise errors[0] if errors else InputError(f"{path} is an empty workbook.")
+    found = {title: header for title, header in found.items() if options.suits(header)} or found
+    if len(found) > 1:
+        raise InputError(f"{path} has such a table on the sheets {some_of(list(found))}. Hide or remove all but one.")
+    title, header = found.popitem()
+    others = [other for other in sheets if other != title]
+    remark = f" Read the sheet {title}, and not {some_of(others)}." if others else ""
+    return sheets[title], replace(header, remark=header.remark + remark)
 
 
-def _records(text: str, delimiter: str, *, strict: bool = True) -> Iterator[tuple[int, list[str]]]:
-    if delimiter == " ":
-        text = "\n".join(" ".join(line.split()) for line in text.split("\n"))
-    # FDSN text never quotes its cells, and a place name in it may open a quote that nothing closes.
-    plain = delimiter == "|" and '"|' not in text.partition("\n")[0]
-    lines = io.StringIO(text + "\n" * 2)
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, quotechar=None if plain else '"')
-    for cells in reader:
-        if strict and cells and cells[-1].endswith("\n\n"):
-            raise csv.Error("a quoted cell runs to the end of the file")
-        yield reader.line_num, [_unguarded(cell.strip(_BLANKS)) for cell in cells]
+def _rows(text: str, header: Header, path: Path | str) -> Iterator[Row]:
+    day_first, count = date_order(text), len(header.names)
+    open_ended = header.headings[-1:] == [MORE]
+    used = [(place, name) for place, name in enumerate(header.names) if name]
+    ignored = [(place, label) for place, label in enumerate(header.labels) if not header.names[place]]
+    for line, cells in split_lines(text, header.delimiter):
+        if line <= header.line or not holds_values(cells):
+            continue
+        given = len(cells)
+        cells += [""] * (count - given)
+        others = [(label, cells[place]) for place, label in ignored] + [(MORE, cell) for cell in cells[count:]]
+        row = Row(path, line, {name: cells[place] for place, name in used}, header, others, day_first)
+        if len(used) > 1 and all(_same_words(cells[place], header.headings[place]) for place, _ in used):
+            continue  # the header again, where two tables were joined
+        if any(cells[count:]) and not open_ended:
+            raise row.error(
+                f"it has more cells than the {count} that are named. Name every column. "
+                "Or is there a decimal comma, or a missing quote?"
+            )
+        if header.delimiter == " " and given < count - open_ended:
+            raise row.error(f"it has fewer cells than the {count} that are named. Separate the cells with commas.")
+        yield row
 
 
-def _unguarded(cell: str) -> str:
-    """A cell without the marks that keep a spreadsheet from taking it for a formula or a number."""
-    if cell.startswith('="') and cell.endswith('"'):
-        return cell[2:-1]
-    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
-
-
-def find_header(
-    text: str, path: Path | str, columns: Mapping[str, Sequence[str]], required: Collection[str]
-) -> tuple[str, int, list[str]]:
-    """A table's delimiter, the number of its header's line, and our name for each cell of that; "" if none."""
-    names = _names(columns)
-    candidates = [
-        (delimiter, line, [names.get(_bare(cell), "") for cell in cells])
-        for delimiter in _DELIMITERS
-        for line, cells in islice(_records(text[:100_000], delimiter, strict=False), _TITLE_LINES)
-    ]
-    best = max(candidates, key=lambda found: len(set(found[2]) - {""}), default=(",", 0, []))
-    if missing := [column for column in required if column not in best[2]]:
-        raise InputError(f"{path} has no column {', '.join(missing)}. Its header must name {', '.join(required)}.")
-    if twice := {column for column in best[2] if column and best[2].count(column) > 1}:
-        raise InputError(f"{path}, line {best[1]}: more than one column could be {twice.pop()}. Rename all but one.")
-    return best
+def _same_words(cell: str, heading: str) -> bool:
+    return not cell.lstrip("-")[:1].isdigit() and "".join(words_of(cell)) == "".join(words_of(heading))
 
 
 def write_table(path: Path, columns: Mapping[str, Any]) -> None:

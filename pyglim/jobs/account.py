@@ -28,6 +28,7 @@ class Account:
     skipped: dict[str, str] = field(default_factory=dict)  # files, and why
     damage: list[str] = field(default_factory=list)  # what was found damaged, and what follows from that
     notes: list[str] = field(default_factory=list)
+    routine: list[str] = field(default_factory=list)  # notes that a command prints, and that are no cause for a warning
     unfinished: list[str] = field(default_factory=list)  # work that the next update will retry
 
     def add(self, other: "Account") -> None:
@@ -65,7 +66,7 @@ class Account:
             counts.append(
                 "Processed 0 records." if self.unfinished else "Processed 0 records: nothing was new or stale."
             )
-        return [*self._findings(), *counts, *self._advice()]
+        return [*self.routine, *self._findings(), *counts, *self._advice()]
 
     def counts(self) -> list[str]:
         """The lines that count what was stored and processed."""

@@ -17,7 +17,7 @@ from pyglim.arrays import Table, batches, blank
 from pyglim.config.recipe import Recipe
 from pyglim.earth.sphere import wrap
 from pyglim.errors import DamagedFileError, InputError, no_station_matches
-from pyglim.formats.calibrated import WRITTEN, replace_calibrated
+from pyglim.formats.calibrated import WRITTEN, refuse_workbook, replace_calibrated
 from pyglim.formats.corrections import read_corrections
 from pyglim.jobs.runner import over_stations
 from pyglim.jobs.station import plan_station
@@ -103,6 +103,7 @@ def calibrate(pool: Pool, folder: Folder, patterns: Sequence[str] = ("*",), *, d
     """Calibrate the matching stations that have raw records."""
     if not dry_run:
         check_writable(folder.corrections_file)
+        refuse_workbook(folder.corrections_file)
     with Writer.open(folder, pool) as writer:
         names = sorted(writer.index.recipe_segments(RAW).keys() & writer.index.stations(patterns))
         if not names:

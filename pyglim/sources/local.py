@@ -15,7 +15,7 @@ from pyglim.formats.waveforms import FOREIGN, Stored, list_traces
 from pyglim.sources.assemble import Entry
 from pyglim.text import decode
 
-_TABLES = (".csv", ".tsv")
+_TABLES = (".csv", ".tsv", ".xlsx")
 
 
 def metadata_kind(file: str) -> str:

@@ -41,11 +41,16 @@ class Folder:
 
     @property
     def corrections_file(self) -> Path:
-        return self.root / "corrections.csv"
+        return self._table("corrections")
 
     @property
     def exclusions_file(self) -> Path:
-        return self.root / "exclusions.csv"
+        return self._table("exclusions")
+
+    def _table(self, stem: str) -> Path:
+        """A table that the user keeps: the CSV, or a workbook where there is only that."""
+        text, workbook = self.root / f"{stem}.csv", self.root / f"{stem}.xlsx"
+        return workbook if not text.exists() and workbook.exists() else text
 
     @property
     def results(self) -> Path:

@@ -14,6 +14,7 @@ from pyglim.formats import tables
 from pyglim.formats.events import from_catalog, parse_events
 from pyglim.formats.station_tables import parse_channels
 from pyglim.formats.stations import parse_stations
+from pyglim.formats.table_columns import Column
 from pyglim.rf.channels import Channels
 from pyglim.store.documents import quakeml
 from pyglim.text import iso_time, to_seconds
@@ -163,7 +164,7 @@ def test_written_text_is_no_formula_and_reads_back(tmp_path):
     tables.write_table(tmp_path / "a.csv", {"station": texts, "value": np.full(5, -1.5)})
     rows = list(csv.reader((tmp_path / "a.csv").read_text().splitlines()))[1:]
     assert all(text[0] not in "=+-@" and value == "-1.5" for text, value in rows)
-    assert [row.text("station") for row in tables.read_rows(tmp_path / "a.csv", {"station": ()}, [])] == texts
+    assert [row.text("station") for row in tables.read_rows(tmp_path / "a.csv", {"station": Column()}, [])] == texts
 
 
 FIRST = iso_time(EVENTS["event_time"][0])

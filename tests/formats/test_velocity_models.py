@@ -59,7 +59,7 @@ def test_plain_columns_in_any_form(tmp_path, text):
         ("0 6", "line 1"),
         ("h vp vs\nn/a 6 3.5\n0 8 4.5", "line 2"),
         ("h,vp,vs\n#REF!,6,3.5\n0,8,4.5", "line 2"),
-        ("depth vp vp/vs\n0 6 1.75", "once each"),
+        ("depth rho vp/vs\n0 2.7 1.75", "once each"),
         ("depth vs rho\n0 3.5 2.7", "once each"),
         ("", "no velocity model"),
     ],

@@ -6,7 +6,7 @@ from typing import Any
 
 from pyglim.errors import InputError
 from pyglim.jobs.account import Account
-from pyglim.jobs.importing.notes import FileUse, moved_notes, phase_notes, station_notes
+from pyglim.jobs.importing.notes import FileUse, moved_notes, note_columns, phase_notes, station_notes
 from pyglim.jobs.importing.raw import (
     confirm_guessed_events,
     find_events,
@@ -28,15 +28,16 @@ from pyglim.store.folder import Folder
 from pyglim.text import counted
 
 
-def import_waveforms(pool: Pool, folder: Folder, waveforms: Any, events: Any, stations: Any) -> Account:
+def import_waveforms(pool: Pool, folder: Folder, waveforms: Any, events: Any, stations: Any, **columns: Any) -> Account:
     """Import on this process alone: a caller's function need be neither picklable nor safe in threads."""
-    given = GivenMetadata.of(events, stations)
+    given = GivenMetadata.of(events, stations, **columns)
     with Writer.open(folder, pool) as writer:
         if callable(waveforms):
             _from_function(writer, waveforms, given)
         else:
             _from_stream(writer, StreamTraces(waveforms), given)
         writer.process_stale()
+        note_columns(writer.account, given)
         writer.account.notes += phase_notes(writer)
         writer.account.skipped |= given.skipped
         return writer.account

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from pyglim.jobs.account import Account
 from pyglim.jobs.importing.waiting import OPEN_ENDED
 from pyglim.jobs.writer import Writer
 from pyglim.sources.given import GivenMetadata
@@ -29,6 +30,12 @@ class FileUse:
         self.assumptions += other.assumptions
         self.unplaced += other.unplaced
         self.mistimed += other.mistimed
+
+
+def note_columns(account: Account, given: GivenMetadata) -> None:
+    """Say how the tables were read. Only where something was ignored is a Python caller warned."""
+    account.routine += given.column_notes(ignoring=False)
+    account.notes += given.column_notes(ignoring=True)
 
 
 def station_notes(use: FileUse, sources: dict[str, list[str]]) -> Iterator[str]:

@@ -15,8 +15,8 @@ from pyglim.formats.paths import walk
 from pyglim.formats.waveforms import Reader, forget_files
 from pyglim.jobs.account import Account
 from pyglim.jobs.importing.newcomers import Newcomers
-from pyglim.jobs.importing.notes import FileUse, moved_notes, phase_notes, station_notes, unmatched_notes
-from pyglim.jobs.importing.waiting import OPEN_ENDED, UNCLAIMED, remember, waiting
+from pyglim.jobs.importing.notes import FileUse, moved_notes, note_columns, phase_notes, station_notes, unmatched_notes
+from pyglim.jobs.importing.waiting import OPEN_ENDED, remember, unclaimed_files, unclaimed_reason, waiting
 from pyglim.jobs.station import StationWork
 from pyglim.jobs.task import StationTask
 from pyglim.jobs.writer import Writer
@@ -44,14 +44,16 @@ class _Task:
     epochs: list[Any]
 
 
-def import_raw(pool: Pool, folder: Folder, paths: Sequence[Path], events: Any = None, stations: Any = None) -> Account:
+def import_raw(
+    pool: Pool, folder: Folder, paths: Sequence[Path], events: Any = None, stations: Any = None, **columns: Any
+) -> Account:
     """Import waveform files, catalogues and station metadata, making the database if it is not there.
 
-    `events` and `stations` are paths, or an ObsPy Catalog and Inventory.
+    `events` and `stations` are paths, or an ObsPy Catalog and Inventory. `columns` are as for `GivenMetadata.of`.
     """
     if not (paths or events or stations):
         raise InputError("There is nothing to import. Give files or folders, --events or --stations.")
-    files, given = walk(paths, leave_out=folder.root), GivenMetadata.of(events, stations)
+    files, given = walk(paths, leave_out=folder.root), GivenMetadata.of(events, stations, **columns)
     files = [file for file in files if file not in given.files]
     folder.create()
     with Writer.open(folder, pool) as writer, closing(TraceIndex()) as trace_index:
@@ -118,7 +120,7 @@ def _import(writer: Writer, trace_index: TraceIndex, files: list[str], given: Gi
     list_files(writer.pool, again, scan, trace_index, listing)
     listing.settle_depths()
     if undescribed := trace_index.counts.keys() - stored.keys() - given.epochs.keys():
-        given.add_remembered(waiting(writer.index, [UNCLAIMED]), undescribed)
+        given.add_remembered(unclaimed_files(writer.index), undescribed)
     events = find_events(writer, listing, given)
     stations = StationFinder(given.epochs, stored, listing.positions(trace_index.counts))
     sources = stations.sources(trace_index.largest_first())
@@ -129,7 +131,8 @@ def _import(writer: Writer, trace_index: TraceIndex, files: list[str], given: Gi
     )
     use = _run(writer, tasks, len(sources))
     confirm_guessed_events(writer, events)
-    unclaimed = {file: UNCLAIMED for file, names in given.station_files.items() if names - sources.keys()}
+    reason = unclaimed_reason(given.names["stations"])
+    unclaimed = {file: reason for file, names in given.station_files.items() if names - sources.keys()}
     remember(writer.index, [*files, *again], use.missing | unclaimed)
     account, new = writer.account, set(files)
     unused = {
@@ -138,6 +141,7 @@ def _import(writer: Writer, trace_index: TraceIndex, files: list[str], given: Gi
         if f not in use.used and (f in new or need != OPEN_ENDED)
     }
     account.skipped = unused | account.skipped | listing.skipped | given.skipped
+    note_columns(account, given)
     account.notes += [*notes(listing.assumptions, use.assumptions), *station_notes(use, sources), *phase_notes(writer)]
     account.notes += [*moved_notes(stations), *unmatched_notes(given, sources, use)]
     if given.any and not trace_index.counts:

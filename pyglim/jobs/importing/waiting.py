@@ -1,6 +1,6 @@
 """Files that an import could not finish with, remembered until the metadata that they lack are given."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from pyglim.store.index import Index
@@ -13,6 +13,17 @@ def waiting(index: Index, reasons: Iterable[str]) -> list[str]:
     """The files that wait for one of these reasons, and are still there."""
     query = "SELECT path FROM waiting_files WHERE reason = ?"
     return [file for reason in reasons for (file,) in index.rows(query, reason) if Path(file).is_file()]
+
+
+def unclaimed_reason(columns: Sequence[str]) -> str:
+    """A list of stations with no header can be read again only with the names that its columns were given."""
+    return ",".join([UNCLAIMED, *columns])
+
+
+def unclaimed_files(index: Index) -> dict[str, list[str]]:
+    """The station files that wait for waveforms and are still there, with the names of their columns."""
+    rows = index.rows("SELECT path, reason FROM waiting_files WHERE reason LIKE ?", f"{UNCLAIMED}%")
+    return {file: reason.split(",")[1:] for file, reason in rows if Path(file).is_file()}
 
 
 def remember(index: Index, read: Iterable[str], reasons: Mapping[str, str]) -> None:
