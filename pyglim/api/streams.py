@@ -22,7 +22,7 @@ from pyglim.formats.paths import ColumnNames, PathNames, as_paths, walk
 from pyglim.formats.rf_writing import outgoing, rf_stats
 from pyglim.formats.surface import at_station
 from pyglim.formats.waveforms import forget_files
-from pyglim.jobs.account import Account
+from pyglim.jobs.account import Account, refusal_lines
 from pyglim.jobs.importing.notes import moved_notes, timing_notes
 from pyglim.jobs.importing.rfs import list_rfs, nothing_read
 from pyglim.parallel import Pool
@@ -109,6 +109,7 @@ def compute_rfs(
     crowded = crowded_events(np.concatenate([catalogue, event_finder.stated, event_finder.guessed]))
     station_finder = StationFinder(given.epochs, {}, listing.positions(listing.rows))
     kept, rejected, mistimed, assumptions = [], [], [], Counter[str]()
+    refusals = Counter[tuple[str, str]]()
     for name, named in sorted(station_finder.sources(listing.rows).items()):
         entries, near = event_finder.tie(entries_of(row for one in named for row in listing.rows[one]))
         assembly = Assembly(
@@ -125,6 +126,7 @@ def compute_rfs(
             if good.any():
                 kept.append(RFs(name, recipe.phase, outcomes[good], traces))
             rejected.append(RFs(name, recipe.phase, outcomes[~good], {}))
+        refusals += assembly.refusals_at(name)
         if are_mistimed(assembly.arrivals):
             mistimed.append(name)
     skipped = (f"{trace}: {cause}." for trace, cause in (listing.skipped | given.skipped).items())
@@ -133,6 +135,7 @@ def compute_rfs(
         *notes(listing.assumptions, assumptions),
         *moved_notes(station_finder),
         *timing_notes(mistimed),
+        *refusal_lines(refusals),
     ]:
         log.warning("%s", line.removeprefix("Note: "))
     return _dataset(kept, rejected, recipe)

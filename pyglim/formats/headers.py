@@ -35,7 +35,16 @@ NAMES = (
 _UNSET = -12345
 _BY_MARK = {dialect.mark.lower(): dialect for dialect in DIALECTS.values() if dialect.mark}
 _GROUND_MOTION = (6, 7, 8)  # `idep` for displacement, velocity and acceleration
-_WORDS = {"vertical": "Z", "north": "N", "east": "E", "radial": "R", "transverse": "T", "tangential": "T"}
+# Other names of components, without their punctuation. UD, NS and EW are Japanese usage, and UB, NB and EB F-net's.
+_NAMES_OF = {
+    "Z": ("VERTICAL", "VERT", "VER", "UP", "UD", "UPDOWN", "UB"),
+    "N": ("NORTH", "NOR", "NS", "NB"),
+    "E": ("EAST", "EAS", "EW", "EB"),
+    "R": ("RADIAL", "RAD"),
+    "T": ("TRANSVERSE", "TRANSVER", "TANGENTIAL", "TANGENTI", "TRANS", "TRAN", "TANG", "TRA", "TAN"),
+}
+_LETTERS = {name: letter for letter, names in _NAMES_OF.items() for name in names}
+_LEVEL = 5.0  # degrees within which a channel with no name counts as upright or as level
 
 ASSUMPTIONS = {
     "origin": "had no `o`, so the reference time is taken as the origin. A catalogue in --events overrides it.",
@@ -166,24 +175,50 @@ def raw_header(attributes: Attributes) -> Header:
     return Header(
         event if whole else None,
         (values["station_latitude"], values["station_longitude"], elevation, values["sensor_depth"]),
-        number(sac, "cmpaz"),
-        number(sac, "cmpinc") - 90,
+        *_direction(attributes),
         sac.get("idep") in _GROUND_MOTION,
         tuple(name for name, holds in assumptions.items() if holds),
     )
 
 
+def _direction(attributes: Attributes) -> tuple[float, float]:
+    """The azimuth and the dip. ObsPy's rotation to L, Q and T notes its angles beside the SAC header, not in it."""
+    sac, letter = attributes.get("sac", {}), word(attributes, "channel")[-1:]
+    if letter in ("L", "Q"):
+        back, incidence = number(attributes, "back_azimuth"), number(attributes, "inclination")
+        if math.isfinite(back + incidence):
+            return ((back + 180) % 360, incidence - 90) if letter == "L" else (back % 360, -incidence)
+    return number(sac, "cmpaz"), number(sac, "cmpinc") - 90
+
+
 def channel_of(channel: str, file: str, header: Header) -> str:
     """A raw trace's channel, or just its last letter: from its code, else its file's name, else its direction."""
+    if code := _from_name(channel):
+        return code
     if found := re.fullmatch(r"([A-Z0-9]{0,2}[ZNERTLQUVWXY123])(?:[_.]\w*)?", channel):
         return found[1]
-    if channel.lower() in _WORDS:
-        return _WORDS[channel.lower()]
     if len(channel) == 3:  # a channel of another kind, such as BDF
         return channel
     for part in reversed(re.split(r"[._ -]", PurePath(file).name.upper())):
-        if re.fullmatch(r"[ZNERT]|[BHSEDCML][HLNP][ZNERT12]", part):
+        if re.fullmatch(r"[ZNERTULQ]|[BHSEDCML][HLNP][ZNERTULQ12]", part):
             return part
-    if abs(header.dip) == 90:
+        if part in ("UD", "NS", "EW") and not channel:
+            return _LETTERS[part]
+    return _from_direction(header) or channel
+
+
+def _from_name(name: str) -> str:
+    """KiK-net numbers its two sensors, as in NS1 and NS2. That number takes the place of the band."""
+    plain = re.sub("[-_/ ]", "", name)
+    if found := re.fullmatch(r"(UD|NS|EW)(\d)", plain):
+        return found[2] + _LETTERS[found[1]]
+    return _LETTERS.get(plain, "")
+
+
+def _from_direction(header: Header) -> str:
+    """Two horizontals at right angles always fall on different sides of 90°, whichever way each points."""
+    if abs(abs(header.dip) - 90) <= _LEVEL:
         return "Z"
-    return {0.0: "N", 90.0: "E"}.get(header.azimuth, channel) if header.dip == 0 else channel
+    if not (abs(header.dip) <= _LEVEL and math.isfinite(header.azimuth)):
+        return ""
+    return {0.0: "N", 90.0: "E"}.get(header.azimuth, "1" if header.azimuth % 180 < 90 else "2")

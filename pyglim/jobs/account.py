@@ -9,6 +9,7 @@ from pyglim.rf.reasons import ACCEPTED, MEANINGS, REMEDIES
 from pyglim.text import counted, some_of
 
 _EXAMPLES = 5
+_MOST_REFUSALS = 12
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Account:
     sensors: Counter[tuple[str, str]] = field(default_factory=Counter)  # by station and the sensor that was chosen
     revised_events: int = 0  # by corrected headers
     misses: Counter[str] = field(default_factory=Counter)  # candidates that gave no raw record, by reason
+    refusals: Counter[tuple[str, str]] = field(default_factory=Counter)  # some of those, by their channels and station
     outcomes: Counter[tuple[str, str]] = field(default_factory=Counter)  # by recipe and reason
     mendable: Counter[tuple[str, str]] = field(default_factory=Counter)  # by reason and station
     caveats: Counter[str] = field(default_factory=Counter)  # RFs that rest on each assumption
@@ -38,6 +40,7 @@ class Account:
         self.revised_events += other.revised_events
         self.replaced.update(other.replaced)
         self.sensors.update(other.sensors)
+        self.refusals.update(other.refusals)
         for name in ("stored", "misses", "outcomes", "mendable", "caveats", "skipped"):
             getattr(self, name).update(getattr(other, name))
         self.damage += other.damage
@@ -99,7 +102,7 @@ class Account:
             lines += [f"  {file}" for file in files[:_EXAMPLES]]
             if len(files) > _EXAMPLES:
                 lines.append(f"  and {len(files) - _EXAMPLES:,} more")
-        return [*lines, *self.damage, *self.notes, *self._choices()]
+        return [*lines, *self.damage, *self.notes, *self._choices(), *refusal_lines(self.refusals)]
 
     def _choices(self) -> list[str]:
         """What was kept, where a station had two records of one event."""
@@ -129,6 +132,18 @@ class Account:
             if stations:
                 lines.append(remedy)
         return [*lines, *self.unfinished]
+
+
+def refusal_lines(refusals: Counter[tuple[str, str]]) -> list[str]:
+    """A line for each set of channels that gave no record, the commonest first."""
+    by_channels: dict[str, Counter[str]] = defaultdict(Counter)
+    for (seen, station), count in sorted(refusals.items()):
+        by_channels[seen][station] = count
+    order = sorted(by_channels.items(), key=lambda item: -item[1].total())
+    lines = [f"{some_of(list(at))}: {counted(at.total(), 'record')} had {seen}." for seen, at in order[:_MOST_REFUSALS]]
+    if len(order) > _MOST_REFUSALS:
+        lines.append(f"{counted(len(order) - _MOST_REFUSALS, 'more set')} of channels gave no record either.")
+    return lines
 
 
 def tally_lines(tally: Counter[str]) -> list[str]:

@@ -9,7 +9,8 @@ from pyglim.compiled import kernel
 from pyglim.config.recipe import Recipe
 from pyglim.rf import filters
 from pyglim.rf.channels import FREQUENCIES
-from pyglim.rf.plan import Plan, axes, covered, reject
+from pyglim.rf.directions import axes, lack_transverse
+from pyglim.rf.plan import Plan, covered, reject
 from pyglim.rf.records import Axis, Records
 
 TAPER_S = 5.0
@@ -68,6 +69,7 @@ def condition(records: Records, plan: Plan, responses: dict[int, Complexes], rec
     limits = np.column_stack([first, first + taper_length(first), last - taper_length(last), last])
     _detrend_and_taper(np.ascontiguousarray(records.data), start, rate, limits, shift.astype(int), aligned, spread)
     reject(plan.outcomes, ~np.isfinite(spread).all(axis=1), "non_finite")
+    spread[lack_transverse(records), 2] = 1
     reject(plan.outcomes, (spread == 0).any(axis=1), "dead")
 
     # The input may be an odd fraction of a sample longer than the output. Anchor the onset, not the start.

@@ -1,25 +1,28 @@
 """Cut one three-component raw record out of whatever traces are at hand."""
 
 import zlib
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyglim.arrays import Floats, blank
 from pyglim.config.settings import Raw
+from pyglim.rf.components import only
 from pyglim.rf.defects import is_clipped, unfilled_span
 from pyglim.rf.records import RECORD, Records
 from pyglim.rf.sampling import Piece, at_one_rate, resample, spliced
 
-# Vertical, first horizontal and second horizontal. Letters only pick and order channels: metadata orient them.
-COMPONENT_SETS = ("ZNE", "Z12", "ZRT", "312", "UVW", "Z23", "ZXY", "1NE", "3NE")
 _MARGIN_S = 5.0  # kept outside the window while resampling, for the filter's ends
 
 
 class UnusableError(Exception):
-    """No record can be cut. The argument is the reason's name."""
+    """No record can be cut. The argument is the reason's name, and `seen` says what there was, if that helps."""
+
+    def __init__(self, reason: str, seen: str = "") -> None:
+        super().__init__(reason)
+        self.seen = seen
 
 
 class _Stretch(NamedTuple):
@@ -30,30 +33,24 @@ class _Stretch(NamedTuple):
     gap: bool  # whether a gap ends it
 
 
-def component_sets(channels: Iterable[tuple[str, str]]) -> list[tuple[str, tuple[str, ...]]]:
-    """The (location, three channels) sets that these (location, channel) pairs can form."""
-    letters = defaultdict(set)
-    for location, channel in channels:
-        letters[location, channel[:-1]].add(channel[-1:])
-    return [
-        (location, tuple(band + letter for letter in trio))
-        for (location, band), present in sorted(letters.items())
-        for trio in COMPONENT_SETS
-        if present.issuperset(trio)
-    ]
-
-
 def cut_record(components: Sequence[Sequence[Piece]], onset: float, raw: Raw) -> Records:
     """The record about an onset, from the pieces of three channels. Raises UnusableError if there is none.
 
+    Two channels are a vertical and a radial one, and get a transverse one of zeros.
     The caller fills in the event, the phase, the source and what headers say.
     """
     start, end = onset - raw.half_window, onset + raw.half_window
+    reaching = [[p for p in pieces if p.start <= end and p.end >= start] for pieces in components]
+    if not all(reaching):
+        raise UnusableError("missing_component", only((p.location, p.channel) for some in reaching for p in some))
     stretches = [_stretch_through(pieces, onset, start - _MARGIN_S, end + _MARGIN_S) for pieces in components]
     pieces = [resample(stretch.piece, raw.sampling_rate, start) for stretch in stretches]
     pieces = [piece.between(start, end) for piece in at_one_rate(pieces, raw.sampling_rate)]
     if len({piece.rate for piece in pieces}) > 1:
-        raise UnusableError("mixed_rates")
+        rates = ", ".join(f"{stretch.piece.channel} at {stretch.piece.rate:g} Hz" for stretch in stretches)
+        raise UnusableError("mixed_rates", f"{rates}. Set sampling_rate in [raw] to the lowest")
+    if len(pieces) == 2:
+        pieces.append(replace(pieces[1], channel=f"{pieces[1].channel[:-1]}T", data=np.zeros(len(pieces[1].data))))
     if min(len(piece.data) for piece in pieces) < 2:
         raise UnusableError("too_short")
     table = blank(RECORD, 1)

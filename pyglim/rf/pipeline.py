@@ -11,6 +11,7 @@ from pyglim.errors import PyglimError
 from pyglim.rf import filters
 from pyglim.rf.condition import condition, taper_length
 from pyglim.rf.deconvolve import deconvolve
+from pyglim.rf.directions import lack_transverse
 from pyglim.rf.plan import Plan, reject
 from pyglim.rf.quality import check_quality
 from pyglim.rf.reasons import ACCEPTED, QUALITY_REASONS
@@ -90,6 +91,8 @@ def _process_alike(
         _fill_outside(part, *((-last, -first) if recipe.shear else (first, last)), np.nan)
     traces["preprocessed"] = Traces(axis, zrt)
     _fill_outside(traces["preprocessed"], spectra.first, spectra.last, np.nan)
+    radial_only = lack_transverse(records)[passed]
+    traces["transverse"].data[radial_only] = traces["preprocessed"].data[radial_only, 2] = np.nan
     reject(good, ~np.isfinite(peak), "non_finite")
     reject(good, peak > recipe.max_amplitude, "amplitude")
     reject(good, (good["fit"] < recipe.min_fit) & (recipe.min_fit > 0), "poor_fit")

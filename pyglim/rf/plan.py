@@ -8,9 +8,10 @@ import numpy as np
 from pyglim.arrays import Floats, Integers, Mask, Table, blank, copy_columns
 from pyglim.config.recipe import Recipe
 from pyglim.earth.models import named_model
-from pyglim.earth.sphere import distance_and_azimuth, wrap
+from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth, wrap
 from pyglim.earth.traveltimes import first_arrival
 from pyglim.rf.channels import Channels
+from pyglim.rf.directions import FLATTEST_AXES, are_rotated, axes, by_letter, header_azimuths, letters_of
 from pyglim.rf.overlap import holds_stronger_event
 from pyglim.rf.reasons import OTHER_EVENT
 from pyglim.rf.records import CORRECTION, EVENT, OUTCOME, SITE
@@ -24,8 +25,6 @@ INSTRUMENT = np.dtype(
         ("nyquist", "<f8"),
     ]
 )
-
-_FLATTEST_AXES = 0.5  # the least volume of the box on the three unit axes; 1 when they are orthogonal
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +69,12 @@ def make_plan(
     corrected = _corrections_at(corrections, records)
     place(outcomes, [epochs[:, 0], site_at(channels, records["start"][:, 0]), records])
     predict(outcomes, recipe.phase, recipe.model)
-    _orient(outcomes, instruments, records, epochs, corrected)
     _choose_response(outcomes, instruments, records, epochs, recipe)
     assert not isinstance(recipe.surface_velocities, str), "a gridded model must be looked up first"
     default = recipe.surface_velocities or _model_surface(recipe.model)
     for column, value in zip(("vp", "vs"), default, strict=True):
         outcomes[f"surface_{column}"] = np.nan_to_num(corrected[f"{column}_km_s"], nan=value)
+    _orient(outcomes, instruments, records, epochs, header_azimuths(records, channels), corrected, recipe)
     _screen(outcomes, instruments, records, recipe)
     outcomes["fingerprint"] = _fingerprints(outcomes, instruments, records, recipe)
     if recipe.quality == "weighted" and catalogue is not None and len(catalogue):
@@ -106,12 +105,6 @@ def predict(outcomes: Table, phase: str, model: str) -> None:
     outcomes["onset"] = outcomes["event_time"] + time
 
 
-def axes(azimuth: Floats, dip: Floats) -> Floats:
-    """The (up, north, east) unit vector of each channel."""
-    azimuth, dip = np.radians(azimuth), np.radians(dip)
-    return np.stack([-np.sin(dip), np.cos(dip) * np.cos(azimuth), np.cos(dip) * np.sin(azimuth)], axis=-1)
-
-
 def covered(records: Table, onset: Floats) -> tuple[Floats, Floats]:
     """The first and last second from the onset that all three traces hold."""
     start = records["start"] - onset[:, None]
@@ -139,25 +132,27 @@ def _corrections_at(corrections: Table, records: Table) -> Table:
     return merged
 
 
-def _orient(outcomes: Table, instruments: Table, records: Table, epochs: Table, corrected: Table) -> None:
+def _orient(
+    outcomes: Table, instruments: Table, records: Table, epochs: Table, stated: Floats, corrected: Table, recipe: Recipe
+) -> None:
     """Corrections override station metadata, those override headers, and letters are the last resort."""
-    letters = np.array([[code[-1:] for code in codes] for codes in records["channels"]], "U1").reshape(-1, 3)
-    back = outcomes["back_azimuth"][:, None]
-    by_letter = np.select([letters == c for c in ("N", "E", "R", "T")], [0, 90, back + 180, back + 270], np.nan)
-    upright = np.where(letters[:, :1] == "Z", [-90.0, 0, 0], np.nan)
+    letters = letters_of(records)
+    speed = outcomes["surface_vs" if recipe.shear else "surface_vp"].astype(float)
+    incidence = np.degrees(np.arcsin(np.minimum(outcomes["slowness"] / KM_PER_DEGREE * speed, 1)))
+    assumed, upright = by_letter(letters, outcomes["back_azimuth"], incidence)
     dip = epochs["dip"]
     for fallback in (records["dip"], upright):
         dip = np.where(np.isnan(dip), fallback, dip)
     # A correction is the azimuth of a sensor, so it cannot apply to traces that were rotated after recording.
-    correction = np.full_like(by_letter, np.nan)
+    correction = np.full_like(assumed, np.nan)
     correction[:, 1] = corrected["azimuth"]
     correction[:, 2] = np.where(
         np.isnan(corrected["second_azimuth"]), correction[:, 1] + 90, corrected["second_azimuth"]
     )
-    correction[letters[:, 1] == "R"] = np.nan
+    correction[are_rotated(letters)] = np.nan
     azimuth = np.where(np.abs(dip) == 90, 0, np.nan)
-    sources = {"corrected": correction, "metadata": epochs["azimuth"], "header": records["azimuth"]}
-    for name, source in {**sources, "assumed": by_letter}.items():
+    sources = {"corrected": correction, "metadata": epochs["azimuth"], "header": stated}
+    for name, source in {**sources, "assumed": assumed}.items():
         used = np.isnan(azimuth) & ~np.isnan(source)
         azimuth[used] = source[used]
         outcomes["orientation"][used.any(axis=1) & (outcomes["orientation"] != "corrected")] = name
@@ -190,18 +185,21 @@ def _screen(outcomes: Table, instruments: Table, records: Table, recipe: Recipe)
     reject(outcomes, instruments["nyquist"] < 2 * max(recipe.bands[0][0], 0.1), "low_rate")
     vectors = axes(instruments["azimuth"], instruments["dip"])
     reject(outcomes, np.isnan(vectors).any(axis=(1, 2)), "no_orientation")
-    reject(outcomes, np.abs(np.linalg.det(np.nan_to_num(vectors))) < _FLATTEST_AXES, "bad_orientation")
+    reject(outcomes, np.abs(np.linalg.det(np.nan_to_num(vectors))) < FLATTEST_AXES, "bad_orientation")
 
 
 def _fingerprints(outcomes: Table, instruments: Table, records: Table, recipe: Recipe) -> list[int]:
     """A hash of each record's inputs. Derived values stay out of it: their last bits vary by machine."""
-    rotated = np.array([codes[1].endswith("R") for codes in records["channels"]], bool)
-    azimuth = np.where((rotated & (outcomes["orientation"] == "assumed"))[:, None], 0, instruments["azimuth"])
+    letters = letters_of(records)
+    derived = (are_rotated(letters) & (outcomes["orientation"] == "assumed"))[:, None]
+    azimuth = np.where(derived, 0, instruments["azimuth"])
+    dip = np.where(derived & (letters[:, :1] == "L"), 0, instruments["dip"])
     numbers = np.column_stack(
         [
             *(outcomes[name] for name in (*(EVENT.names or ()), *SITE, "surface_vp", "surface_vs")),
             *(records[name] for name in ("checksum", "start", "sampling_rate")),
-            *(instruments[name] for name in ("dip", "gain", "nyquist")),
+            dip,
+            *(instruments[name] for name in ("gain", "nyquist")),
             azimuth,
             instruments["response"] >> 11,
         ]

@@ -16,10 +16,12 @@ from pyglim.errors import InputError
 from pyglim.formats.headers import ASSUMPTIONS, Header, channel_of
 from pyglim.formats.waveforms import PartlyReadError, Stored
 from pyglim.rf.channels import Channels
-from pyglim.rf.cut import UnusableError, component_sets, cut_record
+from pyglim.rf.components import Directions, component_sets, directions_in, named, only, radial_sets
+from pyglim.rf.cut import UnusableError, cut_record
 from pyglim.rf.plan import place, predict, site_at
 from pyglim.rf.records import OUTCOME, SITE, Records
 from pyglim.rf.sampling import Piece
+from pyglim.sources.header_directions import believed
 from pyglim.sources.sensors import SensorChoice
 from pyglim.sources.timing import Arrival, arrival
 from pyglim.text import counted
@@ -27,7 +29,6 @@ from pyglim.text import counted
 READ_MARGIN_S = 10.0
 DISPUTED = -(2**63)  # in place of an event's key, where the headers of a record's components disagree
 _BANDS = "BHSEDCMGL"  # in order of preference
-_ROTATED_WITHIN = 20  # degrees from the great circle
 
 # Why a file gave no record, by what would mend that.
 MISSING_METADATA = {
@@ -44,7 +45,11 @@ _ASSUMPTIONS = {
     "dip": "had a `cmpinc` that contradicts the channels' letters, and was ignored.",
     "azimuth": "had a `cmpaz` that cannot be right for its channels, and was ignored.",
     "counts": "had samples too small to be counts, so the response is taken as removed already.",
+    "transverse": "had no transverse channel, and so no transverse receiver function.",
+    "incidence": "had L, Q and T channels but no angle of incidence. They are taken as ObsPy rotates them, with Q "
+    'toward the source, at the angle that the recipe predicts. rotation = "lqt" deconvolves them just as they are.',
 }
+_NO_SET = "which are not one sensor's three components. If they are, give their dips and azimuths with --stations"
 
 
 class Entry(NamedTuple):
@@ -80,6 +85,7 @@ class Assembly:
     settings: Settings
     spare_phases: Sequence[str] = ("P", "S")
     misses: list[tuple[str, int, str]] = field(default_factory=list)  # phase, event and reason
+    refusals: Counter[str] = field(default_factory=Counter)  # windows by the channels that gave no record
     used: set[str] = field(default_factory=set)
     unreadable: dict[str, str] = field(default_factory=dict)
     assumptions: Counter[str] = field(default_factory=Counter)  # records by key of _ASSUMPTIONS
@@ -116,7 +122,7 @@ class Assembly:
     def _cut(self, windows: list[Window]) -> Iterator[Records]:
         if not windows:
             return
-        entries, codes, half = self.entries, self._channel_codes(), self.settings.raw.half_window
+        entries, codes, half = self.entries, self.channel_codes(), self.settings.raw.half_window
         starts, ends = np.array([(entry.trace.start, entry.trace.end) for entry in entries]).reshape(-1, 2).T
         reached = np.maximum.accumulate(ends)
         for window in sorted(windows):
@@ -127,8 +133,8 @@ class Assembly:
                 continue
             try:
                 yield self.best_record([(codes[row], entries[row]) for row in near], window)
-            except UnusableError as reason:
-                self.misses.append((window.phase, window.event, str(reason)))
+            except UnusableError as error:
+                self.miss(window, error)
             self.used.update(entries[row].trace.file for row in near)
             self._held.add(window.event)
 
@@ -158,12 +164,26 @@ class Assembly:
 
     def best_record(self, near: Sequence[tuple[str, Entry]], window: Window) -> Records:
         """From entries and their channels: the record of the preferred set, unless another's is clearly better."""
-        sets = sorted(component_sets((e.trace.location, code) for code, e in near), key=preference)
+        seen = {(e.trace.location, code) for code, e in near}
+        sets = sorted(component_sets(seen, self._directions(near, window.onset)), key=preference)
         failures: list[UnusableError] = []
         records = self._records_of(sets, near, window, failures)
-        if record := self.sensors.best(records, window.onset, sets):
+        record = self.sensors.best(records, window.onset, sets)
+        if record := record or next(self._records_of(radial_sets(seen), near, window, failures), None):
             return self._timed(record, window)
-        raise failures[0] if failures else UnusableError("missing_component")
+        if failures:
+            raise failures[0]
+        raise UnusableError("missing_component", only(seen) if len(seen) < 3 else f"{named(seen)}, {_NO_SET}")
+
+    def refusals_at(self, station: str) -> Counter[tuple[str, str]]:
+        """The refusals as an account keeps them."""
+        return Counter({(seen, station): count for seen, count in self.refusals.items()})
+
+    def miss(self, window: Window, error: UnusableError) -> None:
+        """Account for a window that gave no record."""
+        self.misses.append((window.phase, window.event, str(error)))
+        if error.seen:
+            self.refusals[error.seen] += 1
 
     def recipe_of(self, phase: str) -> Recipe:
         """The recipe whose model places a phase's windows."""
@@ -207,13 +227,35 @@ class Assembly:
             return self.channels.rows(np.full(len(times), -1))
         return table[np.maximum(np.searchsorted(table["start"], times) - 1, 0)]
 
-    def _channel_codes(self) -> list[str]:
+    def channel_codes(self) -> list[str]:
         """Each entry's channel. One known only by its last letter takes the band of the station's others."""
-        codes = [channel_of(e.trace.channel, e.trace.file, e.header) for e in self.entries]
-        bands = {code[:-1] for code in codes if len(code) > 1}
-        bands = bands or {code[:-1] for code in self.channels.table["channel"].tolist() if code}
+        table = self.channels.table
+        listed, oriented = (
+            set(table["channel"].tolist()) - {""},
+            set(table["channel"][np.isfinite(table["dip"])].tolist()),
+        )
+        codes = [
+            e.trace.channel if e.trace.channel in oriented else channel_of(e.trace.channel, e.trace.file, e.header)
+            for e in self.entries
+        ]
+        bands = {code[:-1] for code in codes if len(code) > 1} or {code[:-1] for code in listed}
         band = bands.pop() if len(bands) == 1 else ""
-        return [band + code if len(code) == 1 else code for code in codes]
+        codes = [band + code if len(code) == 1 and code not in listed else code for code in codes]
+        # Hi-net's U is the channel that StationXML calls Z.
+        present = set(codes)
+        ups = {code for code in present - listed if code.endswith("U") and f"{code[:-1]}Z" in listed - present}
+        return [f"{code[:-1]}Z" if code in ups and f"{code[:-1]}N" in present else code for code in codes]
+
+    def _directions(self, near: Sequence[tuple[str, Entry]], time: float) -> Directions:
+        """From the metadata, or else from the headers."""
+        directions = {(e.trace.location, code): (e.header.azimuth, e.header.dip) for code, e in near}
+        if all(code.endswith(("Z", "N", "E")) for _, code in directions):  # the letters are enough
+            return directions
+        table = self.channels.table
+        active = table[(table["start"] <= time) & (time < table["end"]) & np.isfinite(table["dip"])]
+        listed = directions_in(active)
+        unlocated = {("", code): direction for (_, code), direction in listed.items()}  # as files often are
+        return {**directions, **unlocated, **listed}
 
     def _pieces(self, entries: list[Entry], channel: str, onset: float) -> list[Piece]:
         reach = self.settings.raw.half_window + READ_MARGIN_S
@@ -232,22 +274,14 @@ class Assembly:
         for column, values in zip(SITE, zip(*(header.site for header in headers), strict=True), strict=True):
             row[column] = next(filter(math.isfinite, values), math.nan)
         letters = "".join(code[-1:] for code in row["channels"])
-        azimuths, dips = [header.azimuth for header in headers], [header.dip for header in headers]
-        assumptions = {
-            # Converters often put SEED's dip into `cmpinc`.
-            "dip": letters[0] == "Z" and (abs(abs(dips[0]) - 90) > 45 or abs(dips[1]) > 45 or abs(dips[2]) > 45),
-            # ObsPy's rotation leaves the sensor's azimuths in the headers of R and T.
-            "azimuth": (azimuths[1] == azimuths[2] and letters[0] == "Z")
-            or (letters == "ZRT" and (azimuths[1:] == [0, 90] or _off_line(azimuths[1] - back_azimuth))),
-            "counts": 0 < np.abs(record.data).max() < 1,
-        }
-        row["azimuth"], row["dip"] = (
-            math.nan if assumptions["azimuth"] else azimuths,
-            math.nan if assumptions["dip"] else dips,
-        )
-        row["corrected"] = assumptions["counts"] or all(header.corrected for header in headers)
-        assumptions["counts"] &= bool(np.isfinite(self.channels.table["sensitivity"]).any())
-        self.assumptions.update(name for name, holds in assumptions.items() if holds)
+        row["azimuth"], row["dip"], doubts = believed(letters, headers, back_azimuth)
+        self.assumptions.update(doubts)
+        if len(headers) == 2:
+            self.assumptions["transverse"] += 1
+        too_small = 0 < np.abs(record.data).max() < 1
+        row["corrected"] = too_small or all(header.corrected for header in headers)
+        if too_small and np.isfinite(self.channels.table["sensitivity"]).any():
+            self.assumptions["counts"] += 1
 
 
 def windows_of(pairs: Table, recipe: Recipe, *, in_range: bool) -> list[Window]:
@@ -275,7 +309,3 @@ def preference(candidate: tuple[str, tuple[str, ...]]) -> tuple[bool, int, str]:
     """Sorts sets of channels: seismometers before accelerometers, then by band, then by location."""
     location, (channel, *_) = candidate
     return len(channel) > 2 and channel[1] == "N", (_BANDS + channel[:1]).index(channel[:1]), location
-
-
-def _off_line(angle: float) -> bool:
-    return abs((angle + 90) % 180 - 90) > _ROTATED_WITHIN

@@ -11,7 +11,8 @@ import numpy as np
 from pyglim.errors import InputError
 from pyglim.formats.headers import Header
 from pyglim.formats.waveforms import Stored, attributes_of, pieces_of, stored
-from pyglim.rf.cut import UnusableError, component_sets
+from pyglim.rf.components import component_sets, directions_in
+from pyglim.rf.cut import UnusableError
 from pyglim.rf.records import Records
 from pyglim.rf.sampling import Piece
 from pyglim.sources.assemble import READ_MARGIN_S, Assembly, Entry, Window, preference, windows_of
@@ -74,8 +75,8 @@ class Requests:
                 continue
             try:
                 record = self._record(window)
-            except UnusableError as reason:
-                assembly.misses.append((window.phase, window.event, str(reason)))
+            except UnusableError as error:
+                assembly.miss(window, error)
             except _FunctionError as error:
                 self.failures[str(error)] += 1
                 in_a_row += 1
@@ -91,7 +92,8 @@ class Requests:
         for location, channel in self._choices(window.onset):
             traces = StreamTraces(self._call(location, channel, window.onset))
             rows = [row for name, some in traces.listing().rows.items() if self._is_mine(name) for row in some]
-            near = [(trace.channel, Entry(trace, header or Header())) for trace, header in rows]
+            entries = [Entry(trace, header or Header()) for trace, header in rows]
+            near = list(zip(replace(self.assembly, entries=entries).channel_codes(), entries, strict=True))
             try:
                 if near:
                     return replace(self.assembly, read=traces).best_record(near, window)
@@ -112,8 +114,9 @@ class Requests:
         active = table[(table["start"] <= time) & (time < table["end"])]
         if not np.any(table["channel"] != ""):
             return [("*", "*")] if len(active) else []
-        sets = component_sets(zip(active["location"], active["channel"], strict=True))
-        return dict.fromkeys((str(location), f"{trio[0][:-1]}?") for location, trio in sorted(sets, key=preference))
+        directions = directions_in(active)
+        sets = component_sets(directions, directions)
+        return dict.fromkeys((str(location), _pattern(trio)) for location, trio in sorted(sets, key=preference))
 
     def _call(self, location: str, channel: str, onset: float) -> Any:
         from obspy import UTCDateTime
@@ -128,6 +131,10 @@ class Requests:
                 return ()
             log.debug("%s at %s", self.station, start, exc_info=True)
             raise _FunctionError(f"raised {type(error).__name__}: {str(error)[:200]}") from None
+
+
+def _pattern(trio: tuple[str, ...]) -> str:
+    return f"{trio[0][:-1]}?" if len({code[:-1] for code in trio}) == 1 else "*"
 
 
 class _FunctionError(Exception):

@@ -9,6 +9,7 @@ import numpy as np
 
 from pyglim.arrays import Floats
 from pyglim.config.settings import Settings
+from pyglim.rf.components import ChannelSet
 from pyglim.rf.plan import covered
 from pyglim.rf.records import Records
 
@@ -18,7 +19,6 @@ _SHORTEST_S = 5.0
 _FAST_ENOUGH_HZ = 5.0  # to hold both bands
 _AMPLE_SNR = 10.0  # in amplitude. Beyond it, an RF's error is not from the noise
 _CLEARLY = 1.5  # two stretches of the same noise seldom differ by this factor on all three components
-ChannelSet = tuple[str, tuple[str, ...]]  # a location and its channels
 
 
 class Merit(NamedTuple):

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from pyglim.config.settings import Raw
-from pyglim.rf.cut import UnusableError, component_sets, cut_record
+from pyglim.rf.components import component_sets
+from pyglim.rf.cut import UnusableError, cut_record
 from pyglim.rf.defects import is_clipped
 from pyglim.rf.sampling import Piece
 

@@ -117,6 +117,8 @@ def _records(parcel: FetchedData, cutter: Cutter, work: StationWork) -> Iterator
         try:
             records.append(cutter.record(candidate, tries))
         except UnusableError as error:
+            if error.seen:
+                work.account.refusals[error.seen, candidate.station] += 1
             centre = next((tried for tried in tries if tried.reason == str(error)), tries[-1]).sensor.centre
             work.miss([Miss(candidate.phase, candidate.event, str(error), centre, parcel.asked, candidate.offer)])
     yield Records.join(records)

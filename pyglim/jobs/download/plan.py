@@ -13,7 +13,15 @@ from pyglim.config.settings import Settings
 from pyglim.errors import InputError
 from pyglim.jobs.account import Account
 from pyglim.parallel.threads import in_background
-from pyglim.sources.fdsn.candidates import FAILED, Candidate, Known, Planner, digest, has_three_components
+from pyglim.sources.fdsn.candidates import (
+    FAILED,
+    Candidate,
+    Known,
+    Planner,
+    digest,
+    has_three_components,
+    listed_channels,
+)
 from pyglim.sources.fdsn.catalogue import fetch_events, wanted_events
 from pyglim.sources.fdsn.centres import Centres
 from pyglim.sources.fdsn.disagreement import disagreements
@@ -124,7 +132,7 @@ class DownloadPlan:
         if lacking := sorted(
             n for n, lists in self.listings.items() if not any(map(has_three_components, lists.values()))
         ):
-            names = some_of(lacking, _EXAMPLES)
+            names = some_of([f"{name} ({listed_channels(self.listings[name])})" for name in lacking], _EXAMPLES)
             self.account.notes.append(f"Note: {counted(len(lacking), 'station')} never had three components: {names}")
 
     def _compare_centres(self) -> dict[str, list[str]]:

@@ -77,6 +77,7 @@ def _from_function(writer: Writer, function: Callable[..., Any], given: GivenMet
         requests = Requests(function, name, Assembly([], StreamTraces(()), events, metadata.channels, writer.settings))
         work.add(requests.records(record_keys(work.raw.records).tolist()), events, metadata)
         work.miss(requests.assembly.misses)
+        work.account.refusals = requests.assembly.refusals_at(name)
         change, account = work.finish()
         writer.index.record(change)
         writer.account.add(account)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyglim.jobs.station import StationWork
+from pyglim.rf.directions import lack_transverse
 from pyglim.rf.plan import covered
 from pyglim.rf.records import Records, record_keys, same_record
 from pyglim.sources.assemble import Assembly, windows_of
@@ -49,12 +50,19 @@ class Newcomers:
         if same_record(new, old):
             if self._has_news_of_event(new, old):
                 return True
-        elif self._seconds(record.table) >= self._seconds(self.work.raw.records[[row]]) - _slack(new, old):
+        elif not self._holds_less(record, row):
             return True
         else:  # as from one of two day files that it spans
             account.shorter += 1
         account.already_stored += 1
         return False
+
+    def _holds_less(self, record: Records, row: int) -> bool:
+        raw = self.work.raw
+        if lack_transverse(record)[0] and not lack_transverse(raw.read(np.array([row])))[0]:
+            return True
+        slack = _slack(record.table[0], raw.records[row])
+        return self._seconds(record.table) < self._seconds(raw.records[[row]]) - slack
 
     def _has_news_of_event(self, new: Any, old: Any) -> bool:
         """What a header says of its event is kept, to tell a later correction. Format 1 needs no rewriting for that."""

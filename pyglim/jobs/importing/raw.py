@@ -182,6 +182,7 @@ def import_station(
     assembly = Assembly(entries, read, events, metadata.channels, task.settings)
     work.add(Newcomers(work, assembly).among(assembly.records()), events, metadata)
     work.miss(assembly.misses)
+    work.account.refusals = assembly.refusals_at(task.station)
     work.account.skipped = assembly.unreadable
     missing = {entry.trace.file: OPEN_ENDED for entry in entries if entry.event is None} | assembly.unused()
     unplaced = [task.station] if {"stations", "both"} & set(missing.values()) else []

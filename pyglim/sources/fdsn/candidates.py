@@ -14,7 +14,7 @@ from pyglim.config.download import DAY_S, Stations
 from pyglim.config.settings import Settings
 from pyglim.earth.sphere import distance_and_azimuth
 from pyglim.earth.traveltimes import first_arrival
-from pyglim.rf.cut import component_sets
+from pyglim.rf.components import component_sets, directions_in, named
 from pyglim.sources.fdsn.listing import Listed, bands_of
 
 FAILED = "download_failed"
@@ -138,7 +138,7 @@ class Planner:
         rows = {(location, channel): i for i, (location, channel, *_) in enumerate(epochs.tolist())}
         return [
             Sensor(centre, listed.network, listed.code, location, trio, epochs[[rows[location, c] for c in trio]])
-            for location, trio in sorted(component_sets(rows), key=self._preference)
+            for location, trio in sorted(component_sets(rows, directions_in(epochs)), key=self._preference)
         ]
 
     def _preference(self, choice: tuple[str, tuple[str, ...]]) -> tuple[int, int]:
@@ -149,5 +149,10 @@ class Planner:
 
 def has_three_components(listed: Listed) -> bool:
     """Whether a station ever lists a set of channels that a record can be made of."""
-    pairs = listed.epochs[["location", "channel"]].tolist()
-    return bool(component_sets((location, channel) for location, channel in pairs))
+    directions = directions_in(listed.epochs)
+    return bool(component_sets(directions, directions))
+
+
+def listed_channels(listings: Mapping[str, Listed]) -> str:
+    """The channels that centres list for a station, as a message names them."""
+    return named(channel for listed in listings.values() for channel in directions_in(listed.epochs))

@@ -33,14 +33,15 @@ class Cutter:
             raise UnusableError(FAILED)
         if not tries[-1].whole and candidate.recent and "" in reasons:
             raise UnusableError("incomplete")
-        records, flaws = [], []
+        records, flaws = [], dict[str, UnusableError]()
         for tried in tries[-1:] if tries[-1].whole else tries:
             try:
                 records += [self._cut(candidate, tried, tried.body)] if tried.body else []
             except UnusableError as error:
-                flaws.append(str(error))
+                flaws.setdefault(str(error), error)
         if not records:
-            raise UnusableError(next((r for r in (*reasons, *flaws) if r not in ("", NO_DATA)), NO_DATA))
+            reason = next((r for r in (*reasons, *flaws) if r not in ("", NO_DATA)), NO_DATA)
+            raise flaws.get(reason) or UnusableError(reason)
         return records[0] if len(records) == 1 else max(records, key=lambda record: self._usefulness(record, candidate))
 
     def _usefulness(self, record: Records, candidate: Candidate) -> int:

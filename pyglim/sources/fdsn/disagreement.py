@@ -9,7 +9,7 @@ import numpy as np
 
 from pyglim.arrays import Floats, Table
 from pyglim.rf.channels import Channels
-from pyglim.rf.plan import axes
+from pyglim.rf.directions import axes
 
 # Lists round angles to a degree at worst, and may state a broadband sensitivity at different frequencies.
 _SAME_AXIS_DEG = 1.0
