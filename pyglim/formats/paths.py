@@ -44,5 +44,10 @@ def walk(paths: Iterable[Path], leave_out: Path | None = None) -> list[str]:
             seen.add(real)
             folders[:] = sorted(name for name in folders if name[0] != ".")
             found.update(f"{folder}{os.sep}{name}" for name in files if name[0] != ".")
-    # The samples of a Q file are read through its header file.
+    return without_companions(found)
+
+
+def without_companions(files: Iterable[str]) -> list[str]:
+    """Files in order, except the samples of Q files, which are read through their header files."""
+    found = set(files)
     return sorted(file for file in found if not (file.endswith(".QBN") and f"{file[:-3]}QHD" in found))

@@ -15,15 +15,16 @@ import numpy as np
 
 from pyglim.errors import InputError
 from pyglim.formats import blocks, hdf5, miniseed, sac
+from pyglim.formats.archives import is_packed
 from pyglim.formats.events import LAST_SECOND
 from pyglim.formats.headers import Attributes, moment, number, reference_time, word
 from pyglim.rf.records import station_name
 from pyglim.rf.sampling import Piece
 
 FOREIGN = "it is not a waveform file"
+PACKED = "it is compressed, or an archive. Unpack it first"
 MAX_RATE = 100_000
 _HEAD_BYTES = 1024
-_ARCHIVES = (b"\x1f\x8b", b"BZh", b"PK\x03\x04", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 _NOT_THROUGH_OBSPY = {"PICKLE", "SAC", "MSEED", "H5"}  # a pickle would run code; the others have readers here
 Q_NAMES = {
     **{"LAT": "event_latitude", "LON": "event_longitude", "DEPTH": "event_depth", "MAGNITUDE": "event_magnitude"},
@@ -71,8 +72,8 @@ def list_traces(file: str) -> Iterator[tuple[Stored, Attributes]]:
         with hdf5.explained(), hdf5.open_file(file) as opened_hdf5:
             for name, attributes in hdf5.list_datasets(opened_hdf5):
                 yield stored(file, "HDF5", name, attributes), attributes
-    elif head.startswith(_ARCHIVES) or head[257:262] == b"ustar":
-        raise InputError("it is compressed, or an archive. Unpack it first")
+    elif is_packed(head):
+        raise InputError(PACKED)
     elif order := sac.byte_order(head):
         attributes = _sac_attributes(sac.parse_header(head, status.st_size))
         yield stored(file, "SAC", order, attributes), attributes

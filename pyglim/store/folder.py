@@ -61,6 +61,11 @@ class Folder:
         return self.root / "pyglim.log"
 
     @property
+    def scratch(self) -> Path:
+        """Where an import unpacks archives. Every rank of a job can see the database, but not another's /tmp."""
+        return self.root / ".unpacked"
+
+    @property
     def damaged(self) -> Path:
         return self.root / "damaged"
 
@@ -134,6 +139,7 @@ class Folder:
         self.require()
         with self.lock():
             self._has_index()
+            shutil.rmtree(self.scratch, ignore_errors=True)  # of an import that was killed
             with Index(self.index_file, write=True) as index:
                 yield index
 

@@ -1,5 +1,6 @@
 """Raw records from the files that people have."""
 
+import gzip
 import pickle
 import shutil
 
@@ -158,6 +159,48 @@ def test_metadata_may_come_first_and_a_catalogue_may_grow(tmp_path, db, folder, 
     assert_same(db, expected)
 
 
+def pack(folder, kind):
+    """Replace a folder's files by an archive of them."""
+    archive = shutil.make_archive(folder.parent / "records", kind, folder)
+    shutil.rmtree(folder)
+    folder.mkdir()
+    return shutil.move(archive, folder)
+
+
+@pytest.mark.parametrize("kind", ["zip", "gztar"])
+def test_an_archive_with_its_metadata(db, folder, stream, metadata, expected, kind):
+    stream.copy().write(str(folder / "records"), "Q")
+    shutil.copytree(metadata["events"].parent, folder / "meta")
+    (folder / "meta/notes.txt").write_text("field notes")
+    archive = pack(folder, kind)
+    assert db.import_files(folder, jobs=1)["skipped"] == {f"{archive}/meta/notes.txt": "it is not a waveform file"}
+    assert_same(db, expected, exactly=False)
+    assert not (db.path / ".unpacked").exists()
+
+
+@pytest.mark.parametrize("kind", ["tar", "gz"])
+def test_members_wait_for_metadata_that_come_later(db, folder, stream, metadata, expected, kind):
+    stream.write(path := folder / "a.mseed", "MSEED")
+    path.write_bytes(gzip.compress(path.read_bytes()))
+    name = f"{pack(folder, kind)}/a.mseed" if kind == "tar" else str(path)
+    with pytest.raises(pyglim.InputError, match=f"--stations FILE`.\n  {name}"):
+        db.import_files(folder, jobs=1)
+    assert list(db.import_files(events=metadata["events"], jobs=1)["skipped"]) == [name]
+    assert db.import_files(stations=metadata["stations"], jobs=1)["records"] == 2
+    assert_same(db, expected)
+
+
+def test_packed_metadata_wait_for_waveforms_and_leftovers_are_removed(db, folder, stream, metadata, expected):
+    shutil.copytree(metadata["events"].parent, folder / "meta")
+    db.import_files(pack(folder, "zip"), jobs=1)
+    (db.path / ".unpacked/of/a/killed/import").mkdir(parents=True)
+    db.update(offline=True, jobs=1)
+    assert not (db.path / ".unpacked").exists()
+    stream.write(folder / "a.mseed", "MSEED")
+    db.import_files(folder / "a.mseed", jobs=1)
+    assert_same(db, expected)
+
+
 def test_a_station_list_with_no_networks(db, folder, stream, metadata, expected):
     stream.write(folder / "records.mseed", "MSEED")
     (folder / "list.csv").write_text("Station;Lat;Lon\none;45,0;10,0\n")
@@ -266,7 +309,7 @@ def test_bad_files_are_reported_and_the_rest_is_used(db, folder, stream, metadat
         "short.h5": ((folder / "other.h5").read_bytes()[:900], "HDF5"),
         "other.h5": ((folder / "other.h5").read_bytes(), "no traces"),
         "notes.txt": (b"field notes\n" * 99, "not a waveform"),
-        "a.sac.gz": (b"\x1f\x8b" + sac, "Unpack"),
+        "a.sac.gz": (b"\x1f\x8b\x08" + sac, "packed"),
         "stream.pickle": (
             b"obspy.core.stream".join([b"\x80\x02U\x11", pickle.dumps(Trap(folder / "ran"), 2)]),
             "not a",

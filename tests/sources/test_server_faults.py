@@ -201,6 +201,33 @@ def test_a_record_that_cannot_be_decoded_is_a_gap(tmp_path, version):
     assert db.status()["outcomes"] == {"accepted": COUNT - 1, "gap": 1}
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda content: content + b"000001".ljust(512),
+        lambda content: content[:52] + b"\x13" + content[53:],
+        lambda content: content[:28] + (10000).to_bytes(2) + content[30:],
+        lambda content: content[:39] + b"\0" + content[40:46] + bytes(18) + content[64:],
+    ],
+    ids=["noise record", "unknown encoding", "fraction of 10000", "no blockette 1000"],
+)
+def test_an_odd_record_at_the_end_of_a_window_never_fails_a_download(tmp_path, change):
+    with Server(holdings([ONE])) as server:
+        for records in server.holdings.records.values():
+            row = max(i for i, record in enumerate(records) if record[0] < records[0][0] + 280)
+            records[row:] = [(start, end, change(content)) for start, end, content in records[row : row + 1]] + records[
+                row + 1 :
+            ]
+        assert not update(db := database(tmp_path, server)).unfinished
+    assert db.status()["outcomes"] == {"accepted": COUNT}
+
+
+def test_a_download_names_the_channels_that_were_too_few(tmp_path):
+    with Server(holdings([ONE])) as server:
+        server.holdings.records["XA", "ONE", "", "BHE"].clear()
+        assert f"XA.ONE: {COUNT} records had only BHN, BHZ." in update(database(tmp_path, server)).lines()
+
+
 def secrets_in(db, *secrets):
     return [
         (path, s) for path in db.path.rglob("*") if path.is_file() for s in secrets if s.encode() in path.read_bytes()

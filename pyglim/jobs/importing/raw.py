@@ -11,8 +11,9 @@ import numpy as np
 from pyglim import progress
 from pyglim.arrays import Table, batches, blank
 from pyglim.errors import InputError
+from pyglim.formats.archives import Unpacker
 from pyglim.formats.paths import walk
-from pyglim.formats.waveforms import Reader, forget_files
+from pyglim.formats.waveforms import PACKED, Reader, forget_files
 from pyglim.jobs.account import Account
 from pyglim.jobs.importing.newcomers import Newcomers
 from pyglim.jobs.importing.notes import FileUse, moved_notes, note_columns, phase_notes, station_notes, unmatched_notes
@@ -58,7 +59,9 @@ def import_raw(
     folder.create()
     with Writer.open(folder, pool) as writer, closing(TraceIndex()) as trace_index:
         try:
-            _import(writer, trace_index, files, given)
+            with Unpacker(folder.scratch) as unpacker:
+                _import(writer, trace_index, files, given, unpacker)
+                _name_members(writer.account, unpacker)
         finally:
             forget_files()
         writer.process_stale()
@@ -110,17 +113,24 @@ def stored_positions(writer: Writer) -> dict[str, Position | None]:
     return {station: None if latitude is None else (latitude, longitude) for station, latitude, longitude in rows}
 
 
-def _import(writer: Writer, trace_index: TraceIndex, files: list[str], given: GivenMetadata) -> None:
+def _import(
+    writer: Writer, trace_index: TraceIndex, files: list[str], given: GivenMetadata, unpacker: Unpacker
+) -> None:
     listing, stored = Listing(), stored_positions(writer)
     list_files(writer.pool, files, scan, trace_index, listing)
+    members = _unpack(listing, unpacker)
+    list_files(writer.pool, members, scan, trace_index, listing)
+    files = [*files, *members]
     given.add_found(listing.metadata)
     # New events, and a station that has moved, change which parts of continuous files are wanted.
     recut = not trace_index.counts and bool(len(given.events) or StationFinder(given.epochs, stored, {}).moved())
-    again = _files_to_retry(writer, given, set(files), continuous=recut)
+    due = _files_to_retry(writer, given, set(map(unpacker.shown, files)), continuous=recut)
+    again = [file for name in due if (file := unpacker.locate(name))]
     list_files(writer.pool, again, scan, trace_index, listing)
     listing.settle_depths()
     if undescribed := trace_index.counts.keys() - stored.keys() - given.epochs.keys():
-        given.add_remembered(unclaimed_files(writer.index), undescribed)
+        lists = unclaimed_files(writer.index).items()
+        given.add_remembered({file: names for name, names in lists if (file := unpacker.locate(name))}, undescribed)
     events = find_events(writer, listing, given)
     stations = StationFinder(given.epochs, stored, listing.positions(trace_index.counts))
     sources = stations.sources(trace_index.largest_first())
@@ -133,7 +143,8 @@ def _import(writer: Writer, trace_index: TraceIndex, files: list[str], given: Gi
     confirm_guessed_events(writer, events)
     reason = unclaimed_reason(given.names["stations"])
     unclaimed = {file: reason for file, names in given.station_files.items() if names - sources.keys()}
-    remember(writer.index, [*files, *again], use.missing | unclaimed)
+    reasons = {unpacker.shown(file): why for file, why in (use.missing | unclaimed).items()}
+    remember(writer.index, map(unpacker.shown, [*files, *again]), reasons)
     account, new = writer.account, set(files)
     unused = {
         f: MISSING_METADATA[need]
@@ -147,6 +158,23 @@ def _import(writer: Writer, trace_index: TraceIndex, files: list[str], given: Gi
     if given.any and not trace_index.counts:
         described = counted(len(given.epochs), "station")
         account.notes.append(f"Read {counted(len(given.events), 'event')} and the metadata of {described}.")
+
+
+def _unpack(listing: Listing, unpacker: Unpacker) -> list[str]:
+    """The files within those that a listing found to be packed."""
+    archives = sorted(file for file, why in listing.skipped.items() if why == PACKED)
+    members: set[str] = set()
+    for archive in progress.track(archives, len(archives), "Unpacking") if archives else ():
+        del listing.skipped[archive]
+        members.update(unpacker.members(archive))
+    return sorted(members)
+
+
+def _name_members(account: Account, unpacker: Unpacker) -> None:
+    """The user knows a member by its archive, not by where it was unpacked."""
+    skipped = account.skipped | unpacker.skipped
+    account.skipped = {unpacker.shown(file): unpacker.shown(why) for file, why in skipped.items()}
+    account.notes, account.routine = ([*map(unpacker.shown, lines)] for lines in (account.notes, account.routine))
 
 
 def _run(writer: Writer, tasks: Iterable[_Task], count: int) -> FileUse:

@@ -1,8 +1,8 @@
 """Files that an import could not finish with, remembered until the metadata that they lack are given."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from pathlib import Path
 
+from pyglim.formats.archives import holder_of
 from pyglim.store.index import Index
 
 OPEN_ENDED = "onset"  # it named no event, so a later catalogue may find more in it
@@ -10,9 +10,9 @@ UNCLAIMED = "unclaimed"  # station metadata that came before the stations' wavef
 
 
 def waiting(index: Index, reasons: Iterable[str]) -> list[str]:
-    """The files that wait for one of these reasons, and are still there."""
+    """The files, or members of archives, that wait for one of these reasons and may still be there."""
     query = "SELECT path FROM waiting_files WHERE reason = ?"
-    return [file for reason in reasons for (file,) in index.rows(query, reason) if Path(file).is_file()]
+    return [file for reason in reasons for (file,) in index.rows(query, reason) if holder_of(file)]
 
 
 def unclaimed_reason(columns: Sequence[str]) -> str:
@@ -23,7 +23,7 @@ def unclaimed_reason(columns: Sequence[str]) -> str:
 def unclaimed_files(index: Index) -> dict[str, list[str]]:
     """The station files that wait for waveforms and are still there, with the names of their columns."""
     rows = index.rows("SELECT path, reason FROM waiting_files WHERE reason LIKE ?", f"{UNCLAIMED}%")
-    return {file: reason.split(",")[1:] for file, reason in rows if Path(file).is_file()}
+    return {file: reason.split(",")[1:] for file, reason in rows if holder_of(file)}
 
 
 def remember(index: Index, read: Iterable[str], reasons: Mapping[str, str]) -> None:
