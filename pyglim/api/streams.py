@@ -29,6 +29,7 @@ from pyglim.parallel import Pool
 from pyglim.parallel.processes import Processes
 from pyglim.rf.channels import Channels
 from pyglim.rf.dataset import columns, from_dataset, to_dataset, with_meaning
+from pyglim.rf.metadata_notes import metadata_notes
 from pyglim.rf.mixture import kinds_of, mixture
 from pyglim.rf.overlap import crowded_events
 from pyglim.rf.pipeline import BATCH, process
@@ -41,10 +42,11 @@ from pyglim.sources.assemble import DISPUTED, Assembly, notes
 from pyglim.sources.given import GivenMetadata
 from pyglim.sources.identify import EventFinder, StationFinder
 from pyglim.sources.local import entries_of
-from pyglim.sources.matching import match_events
+from pyglim.sources.matching import duplicate_notes, match_catalogue
 from pyglim.sources.memory import StreamTraces
 from pyglim.sources.timing import are_mistimed
 from pyglim.sources.trace_index import TraceIndex
+from pyglim.text import counted
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -102,9 +104,9 @@ def compute_rfs(
         raise InputError("\n".join(["The stream holds no raw traces.", *causes]))
     if not (len(given.events) or listing.origins):
         raise InputError("The traces name no events. Give `events`: an ObsPy Catalog, or the path of a file.")
-    if not (given.epochs or listing.sites):
+    if not (given.placed or listing.sites):
         raise InputError("The traces place no stations. Give `stations`: an ObsPy Inventory, or the path of a file.")
-    catalogue = match_events(blank(EVENT, 0), given.events).new
+    catalogue = match_catalogue(blank(EVENT, 0), given.events).new
     event_finder = EventFinder(catalogue, catalogue, listing.origins)
     crowded = crowded_events(np.concatenate([catalogue, event_finder.stated, event_finder.guessed]))
     station_finder = StationFinder(given.epochs, {}, listing.positions(listing.rows))
@@ -132,6 +134,7 @@ def compute_rfs(
     skipped = (f"{trace}: {cause}." for trace, cause in (listing.skipped | given.skipped).items())
     for line in [
         *skipped,
+        *duplicate_notes(given.duplicates),
         *notes(listing.assumptions, assumptions),
         *moved_notes(station_finder),
         *timing_notes(mistimed),
@@ -253,8 +256,10 @@ def _processed(
     if len(pairs):
         recipe = at_station(recipe, Path.cwd(), pairs["station_latitude"][-1], pairs["station_longitude"][-1])
     events, cut = np.sort(assembly.events, order="event"), assembly.records()
+    flaws = Counter[str]()
     while some := list(islice(cut, BATCH)):
         records = Records.join(some)
+        flaws += metadata_notes(records.table, assembly.channels)
         own = events[np.searchsorted(events["event"], records.table["event"])]
         plan = make_plan(records.table, own, assembly.channels, blank(CORRECTION, 0), recipe, catalogue)
         due = plan.outcomes["reason"] == ""
@@ -263,6 +268,8 @@ def _processed(
             station, records.take(due), plan.take(due), assembly.channels.responses, recipe
         ):
             yield outcomes, {name: part for name, part in traces.items() if name != "preprocessed"}
+    for flaw, count in flaws.items():
+        log.warning("%s, %s: %s.", station, counted(count, "record"), flaw)
     predict(pairs, recipe.phase, recipe.model)
     yield _uncut(assembly, pairs), {}
 

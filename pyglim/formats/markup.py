@@ -6,6 +6,8 @@ from pyglim.errors import InputError
 
 _PROLOG = re.compile(r"(?:\s+|<\?.*?\?>|<!--.*?-->)*+", re.DOTALL)
 _DECLARATION = re.compile(r"\s*<\?xml.*?\?>", re.DOTALL)
+_BARE_AMPERSAND = re.compile(r"&(?!(?:amp|lt|gt|quot|apos|#\d+|#x[\da-fA-F]+);)")
+_CONTROLS = bytes(set(range(32)) - set(b"\t\n\r"))
 
 
 def root_name(text: str) -> str:
@@ -15,11 +17,15 @@ def root_name(text: str) -> str:
 
 
 def plain_xml(text: str, name: str) -> bytes:
-    """A document as UTF-8, whatever encoding it declared."""
+    """A document as UTF-8, whatever encoding it declared. A stray & or control character in a name is mended."""
     if _body(text).startswith("<!"):
         raise InputError(f"{name} has a DOCTYPE, which neither QuakeML nor StationXML uses. Remove it.")
     declaration = _DECLARATION.match(text)
-    return text[declaration.end() if declaration else 0 :].encode()
+    return (
+        _BARE_AMPERSAND.sub("&amp;", text[declaration.end() if declaration else 0 :])
+        .encode()
+        .translate(None, _CONTROLS)
+    )
 
 
 def _body(text: str) -> str:

@@ -16,7 +16,7 @@ from pyglim.errors import InputError
 from pyglim.formats.table_columns import Column, angle_column, length_column, position_columns, time_column
 from pyglim.formats.table_rows import Row
 from pyglim.formats.tables import TableOptions, parse_rows
-from pyglim.rf.channels import CHANNEL
+from pyglim.rf.channels import EPOCH
 from pyglim.rf.records import station_name
 
 log = logging.getLogger(__name__)
@@ -42,6 +42,7 @@ _COLUMNS = {
     "azimuth": replace(angle_column("azimuth_deg"), vague_names=("az", "cmpaz")),
     "dip": angle_column("dip_deg"),
     "scale": Column(("sensitivity",)),
+    "scale_units": Column(("sensitivity_units",)),
     "sampling_rate": Column(("sample_rate",), remarks="hz|sps"),
     "start": time_column("start_time", "start_date", vague_names=("begin",)),
     "end": time_column("end_time", "end_date", vague_names=("stop",)),
@@ -49,7 +50,7 @@ _COLUMNS = {
 
 
 def parse_channels(content: bytes, name: str, options: TableOptions | None = None) -> dict[str, Table]:
-    """A table as a CHANNEL table for each NET.STA. A line that names no channel places the station."""
+    """A table as an EPOCH table for each NET.STA. A line that names no channel places the station."""
     rows, seen = defaultdict(list), dict[tuple[Any, ...], tuple[Any, ...]]()
     for row in parse_rows(content, name, _COLUMNS, ["station", "latitude", "longitude"], options):
         station, values = _station_of(row), _channel_of(row)
@@ -59,7 +60,7 @@ def parse_channels(content: bytes, name: str, options: TableOptions | None = Non
             _refuse_unread_difference(row, station)
     if odd := [code for code in map(unquote, rows) if not (code.isascii() and code.isprintable())]:
         log.warning("%s: %r is no usual code, and may match no trace. Give codes in plain letters.", name, odd[0])
-    return {station: np.array(values, CHANNEL) for station, values in rows.items()}
+    return {station: np.array(values, EPOCH) for station, values in rows.items()}
 
 
 def check_sites(sites: dict[str, Table], name: str) -> None:
@@ -122,4 +123,7 @@ def _channel_of(row: Row) -> tuple[Any, ...]:
         row.number("sampling_rate"),
         row.number("scale") or math.nan,
         0,
+        row.text("scale_units"),
+        "",
+        "",
     )

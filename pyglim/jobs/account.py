@@ -10,6 +10,7 @@ from pyglim.text import counted, some_of
 
 _EXAMPLES = 5
 _MOST_REFUSALS = 12
+_MOST_FLAWS = 20
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Account:
     outcomes: Counter[tuple[str, str]] = field(default_factory=Counter)  # by recipe and reason
     mendable: Counter[tuple[str, str]] = field(default_factory=Counter)  # by reason and station
     caveats: Counter[str] = field(default_factory=Counter)  # RFs that rest on each assumption
+    flaws: Counter[tuple[str, str]] = field(default_factory=Counter)  # records by flaw of the metadata, and station
     skipped: dict[str, str] = field(default_factory=dict)  # files, and why
     damage: list[str] = field(default_factory=list)  # what was found damaged, and what follows from that
     notes: list[str] = field(default_factory=list)
@@ -41,7 +43,7 @@ class Account:
         self.replaced.update(other.replaced)
         self.sensors.update(other.sensors)
         self.refusals.update(other.refusals)
-        for name in ("stored", "misses", "outcomes", "mendable", "caveats", "skipped"):
+        for name in ("stored", "misses", "outcomes", "mendable", "caveats", "flaws", "skipped"):
             getattr(self, name).update(getattr(other, name))
         self.damage += other.damage
         self.notes += other.notes
@@ -131,7 +133,23 @@ class Account:
                 lines.append(f"The same holds for {counted(len(stations) - _EXAMPLES, 'more station')}.")
             if stations:
                 lines.append(remedy)
-        return [*lines, *self.unfinished]
+        return [*lines, *self._flaw_lines(), *self.unfinished]
+
+    def _flaw_lines(self) -> list[str]:
+        by_flaw: dict[str, Counter[str]] = defaultdict(Counter)
+        for (flaw, station), count in sorted(self.flaws.items()):
+            by_flaw[flaw][station] = count
+        worst = sorted(by_flaw.items(), key=lambda item: -item[1].total())
+        lines = [f"{some_of(list(at))}, {counted(at.total(), 'record')}: {flaw}." for flaw, at in worst[:_MOST_FLAWS]]
+        if len(worst) > _MOST_FLAWS:
+            lines.append(f"pyglim.log names {counted(len(worst) - _MOST_FLAWS, 'more flaw')} of the metadata.")
+        return lines
+
+    def flaws_in_full(self) -> list[str]:
+        """For the log: a line for each station and flaw, if the summary could not name them all."""
+        if len(self.flaws) <= _EXAMPLES:
+            return []
+        return [f"{station}, {counted(count, 'record')}: {flaw}." for (flaw, station), count in self.flaws.items()]
 
 
 def refusal_lines(refusals: Counter[tuple[str, str]]) -> list[str]:

@@ -19,6 +19,11 @@ def process_station(task: StationTask) -> Done:
     return mending(task, StationWork.finish)
 
 
+def review_station(task: StationTask) -> Done:
+    """Check the metadata that an earlier version stored, and bring the RFs up to date with them."""
+    return mending(task, StationWork.review)
+
+
 def survey_station(task: StationTask) -> Done:
     """Sum up a station's files for the index."""
     return mending(task, StationWork.survey)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from pyglim.errors import InputError
 from pyglim.formats.surface import at_station
 from pyglim.jobs.account import Account
 from pyglim.jobs.task import StationTask, recipe_state
+from pyglim.rf.metadata_notes import metadata_notes, unmatched
 from pyglim.rf.pipeline import BATCH, process
 from pyglim.rf.plan import Plan, make_plan, reject_overlapped
 from pyglim.rf.reasons import OTHER_EVENT, REMEDIES
@@ -25,8 +26,16 @@ from pyglim.store.replaced import displaced
 from pyglim.store.rfs import Part, RFStation, accepted
 from pyglim.store.summary import Miss, RawSummary, RFSummary, StationChange, position_of
 
+_OUT_OF_RANGE = ("distance", "source_depth")
+_LACKING = ("no_coordinates", "no_orientation")
+_LETTERS = "had no azimuths, so the channels' letters were taken at their word."
+_MISFIT_LETTERS = "had metadata that do not fit, so the channels' letters were taken at their word."
+_CHANNELS_LOST = (
+    "the stored metadata list no channels. If they came from StationXML that does, give that again with --stations: "
+    "an earlier pyglim dropped channels that have no Depth or Elevation"
+)
 _CAVEATS = {
-    ("orientation", "assumed"): "had no azimuths, so the channels' letters were taken at their word.",
+    ("orientation", "assumed"): _LETTERS,
     ("response", "none"): "had no response removed; the three channels are taken to have equal gains.",
     ("response", "sensitivity"): "had no full response, and were corrected by sensitivity alone.",
 }
@@ -40,6 +49,7 @@ class StationWork:
     raw: RawStation
     change: StationChange
     account: Account
+    _noted: set[int] = field(default_factory=set)  # the rows of the raw records whose metadata were looked at
 
     @classmethod
     def begin(cls, task: StationTask) -> "StationWork":
@@ -97,6 +107,17 @@ class StationWork:
                 self.change.rfs.append(RFSummary.of(stored, name, state, task.known.get(name, ())))
         return self.change, self.account
 
+    def review(self) -> tuple[StationChange, Account]:
+        """Check metadata that an earlier version stored as those of today are checked, and redo what that changes."""
+        if len(self.raw.channels.table):
+            self.raw = self.raw.add(metadata=self.raw.metadata().read_again(self.task.station))
+        done = self.finish()
+        self._note_flaws(np.arange(len(self.raw.records)))
+        codes = self.raw.channels.table["channel"]
+        if len(codes) and not (codes != "").any() and np.isnan(self.raw.records["azimuth"]).any():
+            self.account.flaws[_CHANNELS_LOST, self.task.station] = len(self.raw.records)
+        return done
+
     def survey(self, *, merge: bool = False) -> tuple[StationChange, Account]:
         """Sum up all the station's files, and process nothing. On request, first merge those of each stage."""
         self.raw = self.raw.add(merge_all=merge)
@@ -132,7 +153,10 @@ class StationWork:
                 f"{task.folder.settings_file} gives the phase {recipe.phase}. Use another name for that recipe."
             )
         rows, plan, stale = self._due(stored, recipe)
-        parts = self._counted(name, self._parts(rows, plan, recipe))
+        self._note_flaws(rows[~np.isin(plan.outcomes["reason"], _OUT_OF_RANGE)])
+        records = self.raw.records[rows]
+        explained = records["event"][unmatched(records, self.raw.channels)]
+        parts = self._counted(name, self._parts(rows, plan, recipe), explained)
         settings = stored_settings(recipe.model_dump(mode="json"), name in task.format_1)
         return stored.add(parts, recipe.phase, settings, drop=stale)
 
@@ -161,14 +185,26 @@ class StationWork:
             records = self.raw.read(rows[part])
             yield from process(self.task.station, records, plan.take(part), self.raw.channels.responses, recipe)
 
-    def _counted(self, name: str, parts: Iterable[Part]) -> Iterator[Part]:
+    def _note_flaws(self, rows: Integers) -> None:
+        """Each raw record is counted once, however many recipes use it."""
+        fresh = sorted(set(rows.tolist()) - self._noted)
+        self._noted.update(fresh)
+        for flaw, count in metadata_notes(self.raw.records[fresh], self.raw.channels).items():
+            self.account.flaws[flaw, self.task.station] += count
+
+    def _counted(self, name: str, parts: Iterable[Part], mismatched: Integers) -> Iterator[Part]:
+        """`mismatched` has the events whose metadata do not fit. No note may say that these have none."""
         for outcomes, traces in parts:
+            misfit = np.isin(outcomes["event"], mismatched)
             for reason, count in Counter(outcomes["reason"].tolist()).items():
                 self.account.outcomes[name, reason] += count
+            for reason in outcomes["reason"][~(misfit & np.isin(outcomes["reason"], _LACKING))].tolist():
                 if reason in REMEDIES:
-                    self.account.mendable[reason, self.task.station] += count
+                    self.account.mendable[reason, self.task.station] += 1
             good = accepted(outcomes)
             caveats = {text: outcomes[column] == value for (column, value), text in _CAVEATS.items()}
+            caveats[_MISFIT_LETTERS] = caveats[_LETTERS] & misfit
+            caveats[_LETTERS] &= ~misfit
             caveats["have no station elevation, so sea level is used."] = np.isnan(outcomes["station_elevation"])
             self.account.caveats += Counter({text: int((good & rows).sum()) for text, rows in caveats.items()})
             yield outcomes, traces

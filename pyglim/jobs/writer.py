@@ -19,6 +19,7 @@ from pyglim.store.summary import StationChange
 
 log = logging.getLogger(__name__)
 Result = TypeVar("Result")
+_METADATA_REVIEW = "gains and heights"
 
 
 class Writer:
@@ -30,6 +31,8 @@ class Writer:
         self.corrections = read_corrections(folder.corrections_file)
         self.account = Account()
         self._replaced = ReplacedSet.next_in(folder.replaced)
+        if not (folder.root / "raw").exists():
+            index.mark_done(_METADATA_REVIEW)
         stored_under = {name: name for name in folder.recipes() if name != RAW} | self.settings.kept_ladders
         self._format_1 = frozenset(name for name, other in stored_under.items() if folder.history(other).format_1)
 
@@ -41,7 +44,7 @@ class Writer:
             writer = cls(folder, index, pool)
             yield writer
             if writer.account != Account():
-                journal.log.info("\n".join(writer.account.lines()))
+                journal.log.info("\n".join([*writer.account.lines(), *writer.account.flaws_in_full()]))
 
     def task(self, station: str) -> StationTask:
         """The task for a station, from the index as it is now."""
@@ -83,8 +86,18 @@ class Writer:
         self.index.record(change)
         self.account.add(account)
 
+    def _review_metadata(self) -> None:
+        """Once for each index. Only the stations whose metadata then read differently are written to."""
+        if not self.index.is_done(_METADATA_REVIEW):
+            from pyglim.jobs.repair import review_station
+
+            stations = sorted(self.index.recipe_segments(RAW))
+            self.run(review_station, map(self.task, stations), len(stations), "Checking metadata")
+            self.index.mark_done(_METADATA_REVIEW)
+
     def process_stale(self) -> None:
         """Bring the RFs of every station up to date."""
+        self._review_metadata()
         stale = stale_stations(self.index, self.settings, self.corrections, self.settings.recipes)
         if unknown := sorted(self.corrections.keys() - set(self.index.stations())):
             log.warning(

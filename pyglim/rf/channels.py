@@ -1,16 +1,16 @@
 """A station's metadata as a table of channel epochs, with each response evaluated once."""
 
 import hashlib
-import logging
-import warnings
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from pyglim.arrays import Complexes, Floats, Integers, Table, blank
-
-log = logging.getLogger(__name__)
+from pyglim.arrays import Complexes, Floats, Integers, Mask, Table, blank
+from pyglim.rf.gains import FREQUENCIES as FREQUENCIES
+from pyglim.rf.gains import Gain, gain_of, motion_unit, reconciled
+from pyglim.rf.heights import ground_and_burial, known_height
 
 CHANNEL = np.dtype(
     [
@@ -30,48 +30,50 @@ CHANNEL = np.dtype(
     ]
 )
 
-# Responses to velocity are kept at these frequencies: 128 a decade from 1 mHz to 316 Hz.
-FREQUENCIES = np.logspace(-3, 2.5, 705)
-_MOTION_UNITS = {
-    f"{length}{time}"
-    for length in ("M", "CM", "MM", "NM")
-    for time in ("", "/S", "/SEC", "/S**2", "/(S**2)", "/SEC**2", "/(SEC**2)", "/S/S")
-}
+# A channel epoch that has been checked. The further columns are empty for a sound one.
+EPOCH = np.dtype(
+    [
+        *CHANNEL.descr,
+        ("unit", "U16"),  # of the sensitivity, where the sensor's channels do not all have the same
+        ("gain_flaw", "U200"),  # these complete a sentence that starts with the channel's code
+        ("height_flaw", "U280"),
+    ]
+)
+_GAIN_COLUMNS = ("sensitivity", "response", "unit", "gain_flaw")
+_SEISMIC = "HLNP"  # SEED's instrument codes for seismometers, accelerometers and geophones
 
 
 @dataclass(frozen=True, eq=False)
 class Channels:
-    """A CHANNEL table, and the responses that it refers to."""
+    """An EPOCH table, and the responses that it refers to.
 
-    table: Table = field(default_factory=lambda: blank(CHANNEL, 0))
+    A row with no position comes from a file of responses alone, and only adds to what the others say.
+    """
+
+    table: Table = field(default_factory=lambda: blank(EPOCH, 0))
     responses: dict[int, Complexes] = field(default_factory=dict)
 
     @classmethod
     def of(cls, stations: list[Any]) -> "Channels":
         """From the ObsPy `Station` epochs of one station."""
-        rows, responses = [], {}
-        evaluated: list[tuple[Any, int]] = []
-        for station in stations:
-            rows.append(_row(station, station, 0))
-            for channel in station.channels:
-                key = next((key for response, key in evaluated if response == channel.response), None)
-                if key is None:
-                    values = _evaluate(channel.response, f"{station.code} {channel.code}")
-                    key = 0 if values is None else response_key(values)
-                    evaluated.append((channel.response, key))
-                    if values is not None:
-                        responses[key] = values
-                rows.append(_row(station, channel, key))
-        return cls(np.sort(np.array(rows, CHANNEL), order=["start", "location", "channel"]), responses)
+        pairs = [(station, channel) for station in stations for channel in station.channels]
+        table = np.array([_row(*pair) for pair in pairs], EPOCH)
+        responses = _fill_gains(table, _gains([channel.response for _, channel in pairs]))
+        sites = np.array([_row(station, station) for station in stations if is_placed(station)], EPOCH)
+        return cls(np.sort(np.concatenate([sites, table]), order=["start", "location", "channel"]), responses)
+
+    @property
+    def placed(self) -> Table:
+        """The rows that have a position."""
+        return self.table[np.isfinite(self.table["station_latitude"])]
 
     def find(self, location: Table, channel: Table, time: Floats) -> Integers:
         """For each channel at each time, the row of its epoch or -1. Where epochs overlap, the later wins."""
         location, channel, time = np.broadcast_arrays(location, channel, time)
         found = np.full(time.shape, -1)
-        for row in np.flatnonzero(np.isin(self.table["channel"], channel)):
-            epoch = self.table[row]
-            active = (epoch["start"] <= time) & (time < epoch["end"])
-            found[active & (channel == epoch["channel"]) & (location == epoch["location"])] = row
+        rows = np.flatnonzero(np.isin(self.table["channel"], channel))
+        for row in rows[np.argsort(np.isfinite(self.table["station_latitude"][rows]), kind="stable")]:
+            found[holds(self.table[row], location, channel, time)] = row
         return found
 
     def epochs_of(self, records: Table) -> Table:
@@ -87,11 +89,40 @@ class Channels:
             whole = (options >= 0).all(axis=2)
             sole = np.flatnonzero(whole.sum(axis=0) == 1)
             found[lost[sole]] = options[whole.argmax(axis=0)[sole], sole]
-        return self.rows(found)
+        epochs = self.rows(found)
+        self._borrow_gains(epochs, records["start"])
+        return epochs
 
     def rows(self, found: Integers) -> Table:
         """The epochs that `find` found; blank rows where it found none."""
-        return np.concatenate([self.table, blank(CHANNEL, 1)])[found]
+        return np.concatenate([self.table, blank(EPOCH, 1)])[found]
+
+    def _borrow_gains(self, epochs: Table, time: Floats) -> None:
+        """Fill in gains from files of responses, and from a second description of the same epoch."""
+        if epochs["response"].all():
+            return
+        for other in self.table[np.isin(self.table["channel"], epochs["channel"])]:
+            if other["response"]:
+                better = epochs["response"] == 0
+            else:
+                better = (epochs["response"] == 0) & np.isnan(epochs["sensitivity"]) & np.isfinite(other["sensitivity"])
+            if np.isfinite(other["station_latitude"]):
+                better &= epochs["start"] == other["start"]
+            if better.any():
+                better &= holds(other, epochs["location"], epochs["channel"], time)
+                for column in _GAIN_COLUMNS:
+                    epochs[column][better] = other[column]
+
+
+def holds(epoch: Any, location: Table, channel: Table, time: Floats) -> Mask:
+    """Whether an epoch is that of each channel at each time."""
+    active: Mask = (epoch["start"] <= time) & (time < epoch["end"])
+    return active & (channel == epoch["channel"]) & (location == epoch["location"])
+
+
+def is_placed(station: Any) -> bool:
+    """Whether an ObsPy `Station` has a position. That of a RESP file is at 0, 0, and at an unknown height."""
+    return (station.latitude, station.longitude) != (0, 0) or not np.isnan(known_height(station.elevation))
 
 
 def response_key(values: Complexes) -> int:
@@ -99,47 +130,70 @@ def response_key(values: Complexes) -> int:
     return int.from_bytes(hashlib.blake2b(values.tobytes(), digest_size=8).digest()) | 1
 
 
-def _row(station: Any, node: Any, response: int) -> tuple[Any, ...]:
+def _gains(responses: list[Any]) -> list[Gain]:
+    """Equal responses are evaluated once."""
+    evaluated: list[tuple[Any, Gain]] = []
+    gains = []
+    for response in responses:
+        gain = next((gain for other, gain in evaluated if other == response), None)
+        if gain is None:
+            gain = gain_of(response)
+            evaluated.append((response, gain))
+        gains.append(gain)
+    return gains
+
+
+def _fill_gains(table: Table, gains: list[Gain]) -> dict[int, Complexes]:
+    """Put each channel's gain in its row, checked against its sensor's others, and return the responses by key."""
+    epochs, responses = table[["location", "channel", "start", "end"]].tolist(), {}
+    sensors = defaultdict(list)
+    for (location, channel, start, end), gain in zip(epochs, gains, strict=True):
+        sensors[location, channel[:-1]].append((channel, start, end, gain))
+    for row, (location, channel, start, end), gain in zip(table, epochs, gains, strict=True):
+        sensor = sensors[location, channel[:-1]]
+        others = [other for code, first, last, other in sensor if code != channel and first < end and start < last]
+        settled = reconciled(gain, others)
+        row["sensitivity"] = settled.sensitivity
+        if settled.values is not None:
+            row["response"] = key = response_key(settled.values)
+            responses[key] = settled.values
+        if _is_seismic(channel):
+            row["gain_flaw"] = settled.flaw
+            if len({motion_unit(other.unit) for other in (gain, *others)} - {None}) > 1:
+                row["unit"] = gain.unit
+    return responses
+
+
+def _is_seismic(channel: str) -> bool:
+    return len(channel) < 3 or channel[1] in _SEISMIC
+
+
+def _row(station: Any, node: Any) -> tuple[Any, ...]:
+    """An EPOCH row with no gain, for a station or one of its channels."""
+
     def number(name: str, source: Any = node) -> float:
         value = getattr(source, name, None)
         return np.nan if value is None else float(value)
 
     is_channel = node is not station
     placed = node if (node.latitude, node.longitude) != (0, 0) else station
-    sensitivity = getattr(getattr(node, "response", None), "instrument_sensitivity", None)
+    position = (number("latitude", placed), number("longitude", placed)) if is_placed(placed) else (np.nan, np.nan)
+    heights = map(known_height, (station.elevation, node.elevation, number("depth")))
+    ground, burial, height_flaw = ground_and_burial(*heights)
     return (
         node.location_code.strip(" -").upper() if is_channel else "",
         node.code.upper() if is_channel else "",
         -np.inf if node.start_date is None else node.start_date.timestamp,
         np.inf if node.end_date is None else node.end_date.timestamp,
-        number("latitude", placed),
-        number("longitude", placed),
-        _known(number("elevation", station)),
-        _known(number("depth")),
+        *position,
+        ground,
+        burial,
         number("azimuth"),
         number("dip"),
         number("sample_rate"),
-        number("value", sensitivity) or np.nan,
-        response,
+        np.nan,
+        0,
+        "",
+        "",
+        height_flaw if _is_seismic(node.code.upper()) else "",
     )
-
-
-def _known(metres: float) -> float:
-    """StationXML must give a height, so converters write 123456 or -12345 for an unknown one."""
-    return metres if abs(metres) < 12_000 else np.nan
-
-
-def _evaluate(response: Any, name: str) -> Complexes | None:
-    stages = getattr(response, "response_stages", None)
-    if not stages or str(stages[0].input_units).upper() not in _MOTION_UNITS:
-        return None
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            values = response.get_evalresp_response_for_frequencies(
-                FREQUENCIES, "VEL", hide_sensitivity_mismatch_warning=True
-            )
-    except Exception as error:  # evalresp raises many kinds
-        log.warning("%s: the response cannot be evaluated (%s), so only its sensitivity is used.", name, error)
-        return None
-    return values.astype(np.complex64) if np.isfinite(values).all() and values.any() else None

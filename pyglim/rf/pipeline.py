@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyglim.arrays import Complexes, Floats, Table
+from pyglim.arrays import Complexes, Floats, Mask, Table
 from pyglim.config.recipe import Recipe
 from pyglim.errors import PyglimError
 from pyglim.rf import filters
@@ -22,6 +22,8 @@ from pyglim.rf.weights import weigh
 log = logging.getLogger(__name__)
 
 BATCH = 64  # records at a time: their spectra then stay in the processor's cache
+# The steepest phases still put 5% of their amplitude on the other components, and noise adds to that.
+_FAINTEST = 0.01
 Processed = tuple[Table, dict[str, Traces]]
 """An OUTCOME table, and traces for the rows that have a weight."""
 
@@ -80,6 +82,7 @@ def _process_alike(
     axis = Axis.spanning(recipe.window, recipe.sampling_rate)
     zrt = filters.signals(spectra.values, spectra.axis.count)[..., spectra.axis.slice(recipe.window)]
     _fill_outside(Traces(axis, zrt), spectra.first, spectra.last, 0)
+    faint = _has_faint_response(zrt, recipe)
     bands = np.column_stack([good["band_low"], good["band_high"]]) if recipe.prewhiten else None
     traces, good["fit"] = deconvolve(Traces(axis, to_frame(zrt, good, recipe)), recipe, bands)
 
@@ -94,6 +97,7 @@ def _process_alike(
     radial_only = lack_transverse(records)[passed]
     traces["transverse"].data[radial_only] = traces["preprocessed"].data[radial_only, 2] = np.nan
     reject(good, ~np.isfinite(peak), "non_finite")
+    reject(good, faint, "bad_gain")
     reject(good, peak > recipe.max_amplitude, "amplitude")
     reject(good, (good["fit"] < recipe.min_fit) & (recipe.min_fit > 0), "poor_fit")
     kept = np.isin(good["reason"], kept_reasons) & np.isfinite(peak)
@@ -101,6 +105,15 @@ def _process_alike(
     good["reason"][good["reason"] == ""] = ACCEPTED
     outcomes[passed] = good
     return outcomes, {name: Traces(part.axis, part.data[kept]) for name, part in traces.items()}
+
+
+def _has_faint_response(zrt: Floats, recipe: Recipe) -> Mask:
+    """Whether the RF would be about zero. In a frame along the ray, the source would leak in and hide that."""
+    power = np.einsum("rct,rct->rc", zrt, zrt, dtype=float)
+    vertical, horizontal = power[:, 0], power[:, 1:].sum(axis=1)
+    source, response = (horizontal, vertical) if recipe.shear else (vertical, horizontal)
+    faint: Mask = response < _FAINTEST**2 * source
+    return faint
 
 
 def _fill_outside(traces: Traces, first: Floats, last: Floats, value: float) -> None:

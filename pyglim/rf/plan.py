@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyglim.arrays import Floats, Integers, Mask, Table, blank, copy_columns
+from pyglim.arrays import Complexes, Floats, Integers, Mask, Table, blank, copy_columns
 from pyglim.config.recipe import Recipe
 from pyglim.earth.models import named_model
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth, wrap
@@ -15,6 +15,7 @@ from pyglim.rf.directions import FLATTEST_AXES, are_rotated, axes, by_letter, he
 from pyglim.rf.overlap import holds_stronger_event
 from pyglim.rf.reasons import OTHER_EVENT
 from pyglim.rf.records import CORRECTION, EVENT, OUTCOME, SITE
+from pyglim.rf.units import Units, in_one_unit, judge_units
 
 INSTRUMENT = np.dtype(
     [
@@ -69,7 +70,7 @@ def make_plan(
     corrected = _corrections_at(corrections, records)
     place(outcomes, [epochs[:, 0], site_at(channels, records["start"][:, 0]), records])
     predict(outcomes, recipe.phase, recipe.model)
-    _choose_response(outcomes, instruments, records, epochs, recipe)
+    _choose_response(outcomes, instruments, records, epochs, channels.responses, recipe)
     assert not isinstance(recipe.surface_velocities, str), "a gridded model must be looked up first"
     default = recipe.surface_velocities or _model_surface(recipe.model)
     for column, value in zip(("vp", "vs"), default, strict=True):
@@ -159,14 +160,23 @@ def _orient(
     instruments["azimuth"], instruments["dip"] = azimuth, dip
 
 
-def _choose_response(outcomes: Table, instruments: Table, records: Table, epochs: Table, recipe: Recipe) -> None:
+def _choose_response(
+    outcomes: Table, instruments: Table, records: Table, epochs: Table, responses: dict[int, Complexes], recipe: Recipe
+) -> None:
     """All three channels get the same treatment, or their ratio would be wrong."""
     in_counts = ~records["corrected"] & (recipe.response != "none")
+    sensitivity, units = epochs["sensitivity"].copy(), np.full(len(records), Units.AGREE)
+    for row in np.flatnonzero(in_counts & (epochs["unit"] != "").any(axis=1)):
+        units[row] = judge_units(epochs[row], responses)
+        if units[row] is Units.AGREE:
+            sensitivity[row] = in_one_unit(epochs[row])
     removed = in_counts & (epochs["response"] != 0).all(axis=1) & (recipe.response != "sensitivity")
-    scaled = in_counts & ~removed & np.isfinite(epochs["sensitivity"]).all(axis=1)
+    removed &= units == Units.AGREE
+    scaled = in_counts & ~removed & np.isfinite(sensitivity).all(axis=1)
     outcomes["response"] = np.select([removed, scaled], ["removed", "sensitivity"], "none")
     instruments["response"][removed] = epochs["response"][removed]
-    instruments["gain"] = np.where(scaled[:, None], epochs["sensitivity"], 1)
+    instruments["gain"] = np.where(scaled[:, None], sensitivity, 1)
+    instruments["gain"][units == Units.CONFLICT] = np.nan
     stated = np.where(removed[:, None] & (epochs["sampling_rate"] > 0), epochs["sampling_rate"], np.inf)
     instruments["nyquist"] = np.minimum(stated.min(axis=1), records["sampling_rate"]) / 2
 
@@ -186,6 +196,7 @@ def _screen(outcomes: Table, instruments: Table, records: Table, recipe: Recipe)
     vectors = axes(instruments["azimuth"], instruments["dip"])
     reject(outcomes, np.isnan(vectors).any(axis=(1, 2)), "no_orientation")
     reject(outcomes, np.abs(np.linalg.det(np.nan_to_num(vectors))) < FLATTEST_AXES, "bad_orientation")
+    reject(outcomes, np.isnan(instruments["gain"]).any(axis=1), "bad_gain")
 
 
 def _fingerprints(outcomes: Table, instruments: Table, records: Table, recipe: Recipe) -> list[int]:

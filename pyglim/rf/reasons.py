@@ -24,6 +24,7 @@ MEANINGS = {
     "no_coordinates": "the station's position is unknown",
     "no_orientation": "the channels' azimuths are unknown",
     "bad_orientation": "the channels' azimuths and dips do not span three dimensions",
+    "bad_gain": "the channels' gains cannot be right: their units conflict, or the RF would be about zero",
     OTHER_EVENT: "a stronger earthquake of the catalogue arrives within the window",
     "low_snr": "too little signal over the noise, in every band",
     "coda": "the coda is stronger than the recipe allows",
@@ -42,5 +43,6 @@ REMEDIES = {
     "no_coordinates": "Give it with `pyglim db import --stations FILE`.",
     "no_orientation": "Give them with --stations, or estimate them with `pyglim db calibrate`.",
     "bad_orientation": "Correct the metadata with --stations, or the azimuths in corrections.csv.",
+    "bad_gain": "Look for a dead channel with `pyglim plot record`, or correct the gains with --stations.",
     "error": "They are tried again when the station next changes.",
 }

@@ -140,7 +140,7 @@ class Assembly:
 
     def unused(self) -> dict[str, str]:
         """Once the records are cut: for each file that held no onset, a key of MISSING_METADATA."""
-        placed = len(self.channels.table) or any(math.isfinite(entry.header.site[0]) for entry in self.entries)
+        placed = len(self.channels.placed) or any(math.isfinite(entry.header.site[0]) for entry in self.entries)
         missing = {}
         for entry in self.entries:
             if entry.event == DISPUTED:
@@ -222,7 +222,7 @@ class Assembly:
 
     def _nearest_site(self, times: Table) -> Table:
         """Outside its epochs a station is placed all the same, so that its records are kept for later metadata."""
-        table = self.channels.table
+        table = self.channels.placed
         if not len(table):
             return self.channels.rows(np.full(len(times), -1))
         return table[np.maximum(np.searchsorted(table["start"], times) - 1, 0)]

@@ -2,25 +2,25 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from pyglim.arrays import Table, blank
+from pyglim.arrays import Table
 from pyglim.errors import InputError
 from pyglim.formats import hdf5
 from pyglim.formats.events import from_catalog, parse_events
 from pyglim.formats.markup import root_name
 from pyglim.formats.paths import as_paths, walk
+from pyglim.formats.responses import responses_alone
 from pyglim.formats.stations import Epochs, from_inventory, parse_stations, read_stations
 from pyglim.formats.table_headers import Header
 from pyglim.formats.tables import TableOptions, column_names
-from pyglim.rf.records import EVENT
+from pyglim.rf.channels import is_placed
+from pyglim.sources.matching import distinct_events
 from pyglim.text import counted, decode, read_bytes
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,9 @@ class GivenMetadata:
     files: set[str] = field(default_factory=set)  # that were read
     names: dict[str, Sequence[str]] = field(default_factory=dict)  # of the columns of "events" and "stations"
     _headers: dict[str, Header] = field(default_factory=dict)  # of the files that are tables
-    _catalogues: list[Table] = field(default_factory=lambda: [blank(EVENT, 0)])
+    _catalogues: list[Table] = field(default_factory=list)
+    _distinct: tuple[Table, int] | None = None
+    _found_responses: int = 0  # files of them among the waveforms
 
     @classmethod
     def of(cls, events: Any, stations: Any, event_columns: Any = None, station_columns: Any = None) -> "GivenMetadata":
@@ -70,9 +72,31 @@ class GivenMetadata:
 
     @property
     def events(self) -> Table:
-        """An EVENT table whose keys are still 0."""
-        self._catalogues = [np.concatenate(self._catalogues)]
-        return self._catalogues[0]
+        """An EVENT table whose keys are still 0, with each earthquake once."""
+        return self._merged()[0]
+
+    @property
+    def duplicates(self) -> int:
+        """How many of the catalogues' entries were merged into others."""
+        return self._merged()[1]
+
+    @property
+    def placed(self) -> set[str]:
+        """The stations of which more is given than responses."""
+        return {station for station, epochs in self.epochs.items() if any(map(is_placed, epochs))}
+
+    def response_notes(self) -> Iterator[str]:
+        """Nobody named these files, and samples do not always show whether they are still counts."""
+        if self._found_responses:
+            yield (
+                f"Note: read responses from {counted(self._found_responses, 'pole-zero or RESP file')} among the "
+                "waveforms. If the responses were removed already, and SAC's `idep` does not say so, set "
+                'response = "none" in the recipe.'
+            )
+
+    def _merged(self) -> tuple[Table, int]:
+        self._distinct = self._distinct or distinct_events(self._catalogues)
+        return self._distinct
 
     @property
     def any(self) -> bool:
@@ -90,10 +114,14 @@ class GivenMetadata:
         ]
 
     def add_found(self, kinds: Mapping[str, str]) -> None:
-        """Add the files that were found among the waveforms: of "events", of "stations", or HDF5 with "both"."""
-        named = set(self.epochs)
+        """Add the files found among the waveforms: of "events", "stations" or "responses", or HDF5 with "both"."""
+        named = self.placed
+        named_responses = {station for station, epochs in self.epochs.items() if not all(map(is_placed, epochs))}
         for file, kind in sorted(kinds.items()):
             try:
+                if kind == "responses":
+                    self._add_responses(file, named_responses)
+                    continue
                 if kind != "both":
                     self._add(read_bytes(Path(file)), file, kind, named)
                     continue
@@ -106,11 +134,22 @@ class GivenMetadata:
 
     def add_remembered(self, files: Mapping[str, Sequence[str]], stations: Collection[str]) -> None:
         """Add what the files of earlier imports, each with its columns' names, say about these stations' codes."""
-        codes, known = {station.partition(".")[2] for station in stations}, set(self.epochs)
+        codes, known = {station.partition(".")[2] for station in stations}, self.placed
         for file, names in files.items():
             with suppress(InputError):  # it has changed since
                 found = read_stations(Path(file), TableOptions(names))
-                self.epochs |= {s: found[s] for s in found.keys() - known if s.partition(".")[2] in codes}
+                for station in (s for s in found.keys() - known if s.partition(".")[2] in codes):
+                    responses = [epoch for epoch in self.epochs.get(station, ()) if not is_placed(epoch)]
+                    self.epochs[station] = responses + found[station]
+
+    def _add_responses(self, file: str, leave_out: Collection[str]) -> None:
+        """The waveforms' own headers go on placing and orienting them, as they do with no such file."""
+        for station, epochs in read_stations(Path(file)).items():
+            for epoch in map(responses_alone, epochs):
+                if station not in leave_out and epoch not in self.epochs[station]:
+                    self.epochs[station].append(epoch)
+        self._found_responses += 1
+        self.files.add(file)
 
     def _add_named(self, paths: list[Path], kind: str) -> None:
         """A file that is named must be readable. A folder needs one that is."""
@@ -139,6 +178,7 @@ class GivenMetadata:
         options = TableOptions(self.names.get(kind, ()), partial(self._note_header, file), _NO_HEADER[kind])
         if kind == "events":
             self._catalogues.append(parse_events(content, file, options))
+            self._distinct = None
         else:
             found = parse_stations(content, file, options)
             self.station_files[file] = set(found)

@@ -10,6 +10,7 @@ from pyglim.arrays import Table
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth
 from pyglim.formats.event_tables import Origin
 from pyglim.formats.stations import Epochs
+from pyglim.rf.channels import is_placed
 from pyglim.rf.records import EVENT
 from pyglim.sources.assemble import DISPUTED, Entry
 from pyglim.sources.matching import SAME_KM, SAME_SECONDS, match_events
@@ -108,6 +109,9 @@ class StationFinder:
     def __init__(
         self, epochs: Epochs, stored: Mapping[str, Position | None], sites: Mapping[str, Position | None]
     ) -> None:
+        self._responses = {n: some for n, found in epochs.items() if (some := [e for e in found if not is_placed(e)])}
+        self._responses_by_code = _by_code(self._responses)
+        epochs = {n: some for n, found in epochs.items() if (some := [e for e in found if is_placed(e)])}
         self._epochs, self._positions = epochs, {**stored, **{name: site for name, site in sites.items() if site}}
         described = {name: (found[0].latitude, found[0].longitude) for name, found in epochs.items() if found}
         self._described = _by_code(described)
@@ -132,6 +136,11 @@ class StationFinder:
 
     def epochs(self, station: str) -> list[Any]:
         """A station's metadata: its own, else those of the one station with its code, if either has no network."""
+        other = self._only(station, self._responses_by_code) or station
+        owner = other if station not in self._responses and NO_NETWORK in (station[:3], other[:3]) else station
+        return [*self._placed_epochs(station), *self._responses.get(owner, ())]
+
+    def _placed_epochs(self, station: str) -> list[Any]:
         if station in self._epochs:
             return self._epochs[station]
         code = station.partition(".")[2]
@@ -145,7 +154,7 @@ class StationFinder:
         distances = {
             station: min(float(_km(here, (epoch.latitude, epoch.longitude))) for epoch in epochs)
             for station, here in sorted(self._earlier.items())
-            if here and (epochs := self.epochs(station))
+            if here and (epochs := self._placed_epochs(station))
         }
         return {station: km for station, km in distances.items() if km > _SAME_STATION_KM}
 

@@ -11,6 +11,7 @@ from pyglim.errors import InputError
 from pyglim.formats.event_tables import Origin
 from pyglim.formats.headers import ASSUMED_TIME, Attributes, Header, marked_dialect, raw_header, reference_time
 from pyglim.formats.markup import root_name
+from pyglim.formats.responses import response_format
 from pyglim.formats.waveforms import FOREIGN, Stored, list_traces
 from pyglim.sources.assemble import Entry
 from pyglim.text import decode
@@ -19,9 +20,11 @@ _TABLES = (".csv", ".tsv", ".xlsx")
 
 
 def metadata_kind(file: str) -> str:
-    """What a file says it holds: "events", "stations" or, for any other, nothing."""
+    """What a file says it holds: "events", "stations", "responses" or, for any other, nothing."""
     with Path(file).open("rb") as opened:
         text = decode(opened.read(8192))
+    if response_format(text):
+        return "responses"
     start = text[:40].lower().replace(" ", "")
     kinds = {"quakeml": "events", "#eventid": "events", "fdsnstationxml": "stations", "#network": "stations"}
     return kinds.get(root_name(text) or start.partition("|")[0], "")

@@ -1,7 +1,9 @@
 """The QuakeML, StationXML and codes that make a raw segment a complete ASDF file."""
 
+import copy
 import hashlib
 import io
+import logging
 import re
 import warnings
 from dataclasses import dataclass, field
@@ -10,8 +12,13 @@ from typing import Any
 import numpy as np
 
 from pyglim.arrays import Table
-from pyglim.rf.channels import Channels
+from pyglim.rf.channels import Channels, is_placed
+from pyglim.rf.heights import SAME_HEIGHT_M, UNKNOWN_HEIGHT, known_height
 from pyglim.text import iso_time
+
+log = logging.getLogger(__name__)
+
+_UNWRITABLE = (ValueError, TypeError, AttributeError)
 
 # Written from templates: ObsPy takes a millisecond for each event, more than the rest of storing its record.
 _QUAKEML = (
@@ -83,12 +90,13 @@ def stationxml_from_headers(station: str, records: Table) -> bytes:
         return b""
     record = records[np.argmax(records["start"][:, 0])]
     elevation, depth = np.nan_to_num([record["station_elevation"], record["sensor_depth"]])
-    place = _PLACE.format(record["station_latitude"], (record["station_longitude"] + 180) % 360 - 180, elevation)
+    position = record["station_latitude"], (record["station_longitude"] + 180) % 360 - 180
+    place, sensor = _PLACE.format(*position, elevation), _PLACE.format(*position, elevation - depth)
     channels = ""
     for channel, azimuth, dip in zip(record["channels"], record["azimuth"], record["dip"], strict=True):
         location, code = asdf_channel(record["location"], channel)
         axis = f"<Azimuth>{azimuth % 360}</Azimuth><Dip>{dip}</Dip>" if abs(dip) <= 90 and np.isfinite(azimuth) else ""
-        channels += _CHANNEL.format(code=code, location=location, place=place, depth=depth, axis=axis)
+        channels += _CHANNEL.format(code=code, location=location, place=sensor, depth=depth, axis=axis)
     network, code = asdf_station(station).split(".")
     return _STATIONXML.format(network=network, station=code, place=place, channels=channels).encode()
 
@@ -102,31 +110,74 @@ class Metadata:
 
     def updated(self, station: str, epochs: list[Any]) -> "Metadata":
         """With these ObsPy `Station` epochs in place of what they overlap. Itself, if that changes nothing."""
-        from obspy import Inventory, read_inventory
-        from obspy.core.inventory import Network
+        return self._of(station, [*_not_replaced(self._epochs(), epochs), *epochs]) if epochs else self
 
-        if not epochs:
-            return self
+    def read_again(self, station: str) -> "Metadata":
+        """With the table that this version makes of the StationXML. Itself, if that is the table that it has."""
+        return self._of(station, self._epochs()) if self.xml else self
+
+    def _epochs(self) -> list[Any]:
+        from obspy import read_inventory
+
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            old = read_inventory(io.BytesIO(self.xml), "STATIONXML")[0].stations if self.xml else []
-            merged = [*_not_replaced(old, epochs), *epochs]
-            channels = Channels.of(merged)
-            if channels.table.tobytes() == self.channels.table.tobytes():
-                return self
-            network, code = asdf_station(station).split(".")
+            warnings.simplefilter("ignore")  # ObsPy wrote this, and any flaw was named when it first came
+            epochs = list(read_inventory(io.BytesIO(self.xml), "STATIONXML")[0].stations) if self.xml else []
+        if not (self.channels.table["height_flaw"] != "").any():
+            _forget_superseded_heights(epochs)
+        return epochs
+
+    def _of(self, station: str, merged: list[Any]) -> "Metadata":
+        channels = Channels.of(merged)
+        if channels.table.tobytes() == self.channels.table.tobytes():
+            return self
+        network, code = asdf_station(station).split(".")
+        for epoch in merged:
+            epoch.code = code
+        try:
+            return Metadata(_stationxml(network, merged), channels)
+        except _UNWRITABLE:
             for epoch in merged:
-                epoch.code = code
-            xml = io.BytesIO()
-            Inventory([Network(network, merged)], source="pyglim").write(xml, "STATIONXML")
-        return Metadata(xml.getvalue(), channels)
+                for channel in epoch.channels:
+                    _make_writable(station, epoch, channel)
+            return Metadata(_stationxml(network, merged), Channels.of(merged))
 
 
-def _not_replaced(old: list[Any], new: list[Any]) -> list[Any]:
-    """The old station epochs, without the channel epochs that new ones overlap, and moved to where new ones say."""
-    fresh = [channel for station in new for channel in station.channels]
+def _stationxml(network: str, epochs: list[Any]) -> bytes:
+    from obspy.core.inventory import Inventory, Network
+
+    xml = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        Inventory([Network(network, epochs)], source="pyglim").write(xml, "STATIONXML")
+    return xml.getvalue()
+
+
+def _make_writable(station: str, epoch: Any, channel: Any) -> None:
+    """ObsPy holds responses that it cannot write, such as one with a NaN pole. Give up the stages, or else all."""
+    from obspy.core.inventory import Response
+
+    alone = copy.copy(epoch)
+    alone.channels = [channel]
+    sensitivity = getattr(channel.response, "instrument_sensitivity", None)
+    for lost, rest in (("stages are", Response(instrument_sensitivity=sensitivity)), ("sensitivity is", None)):
+        try:
+            _stationxml("XX", [alone])
+            return
+        except _UNWRITABLE as error:
+            name = f"{station}.{channel.location_code}.{channel.code}"
+            log.warning("%s: the response is not valid (%s), so its %s left out.", name, error, lost)
+            channel.response = rest
+
+
+def _not_replaced(old: list[Any], given: list[Any]) -> list[Any]:
+    """The old station epochs, without the channel epochs that new ones overlap, and moved to where new ones say.
+
+    Responses that came alone, with no position, replace only each other.
+    """
     kept = []
     for station in old:
+        new = [other for other in given if is_placed(other) == is_placed(station)]
+        fresh = [channel for other in new for channel in other.channels]
         station.channels = [
             channel
             for channel in station.channels
@@ -134,12 +185,26 @@ def _not_replaced(old: list[Any], new: list[Any]) -> list[Any]:
         ]
         successor = next((other for other in new if _overlap(station, other)), None)
         if successor is not None:
+            rise = known_height(successor.elevation) - known_height(station.elevation)
+            for channel in station.channels:
+                height = known_height(channel.elevation) + rise
+                channel.elevation = height if channel.elevation and np.isfinite(height) else UNKNOWN_HEIGHT
             station.elevation = successor.elevation
             for node in (station, *station.channels):
                 node.latitude, node.longitude = successor.latitude, successor.longitude
         if station.channels or successor is None:
             kept.append(station)
     return kept
+
+
+def _forget_superseded_heights(epochs: list[Any]) -> None:
+    """In format 1, new metadata moved a station's elevation and left its channels' behind. Those must not undo that."""
+    for place, station in enumerate(epochs):
+        if any(later.elevation == station.elevation and _overlap(station, later) for later in epochs[place + 1 :]):
+            for channel in station.channels:
+                misfits = (abs(station.elevation - depth - channel.elevation) for depth in (0, channel.depth))
+                if min(misfits) > SAME_HEIGHT_M:
+                    channel.elevation = UNKNOWN_HEIGHT
 
 
 def _same_channel(one: Any, other: Any) -> bool:

@@ -115,6 +115,18 @@ class Index:
         """All the rows that a query gives."""
         return self.sql.execute(query, parameters).fetchall()
 
+    def is_done(self, review: str) -> bool:
+        """Whether all stations have had a check that earlier versions did not make."""
+        exists = self.value("SELECT count(*) FROM sqlite_master WHERE name = 'reviews'")
+        return bool(exists and self.rows("SELECT 1 FROM reviews WHERE name = ?", review))
+
+    def mark_done(self, review: str) -> None:
+        """Remember that they have."""
+        if not self.is_done(review):
+            self.sql.execute("CREATE TABLE IF NOT EXISTS reviews (name TEXT PRIMARY KEY) WITHOUT ROWID")
+            self.sql.execute("INSERT INTO reviews VALUES (?)", (review,))
+            self.sql.commit()
+
     def events(self) -> Table:
         """Every event, in the order of their keys."""
         return np.array(self.rows("SELECT * FROM events ORDER BY event"), EVENT)

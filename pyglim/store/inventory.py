@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from pyglim.arrays import Table
+from pyglim.rf.channels import is_placed
+from pyglim.rf.heights import UNKNOWN_HEIGHT
 from pyglim.rf.plan import Plan
 from pyglim.rf.records import SITE
 from pyglim.store.raw import RawStation
 
-_UNKNOWN_HEIGHT = 123456.0  # StationXML must give one, and this is what converters write
 _ANGLES = ("azimuth", "dip")
 
 
@@ -27,8 +28,11 @@ def inventory_of(raw: RawStation, records: Table, plan: Plan) -> Any:
     stated = raw.channels.epochs_of(records)
     used = _as_used(stated, records, plan)
     same_angles = all(np.array_equal(used[name], stated[name], equal_nan=True) for name in _ANGLES)
-    from_headers = np.isfinite(np.array(records[SITE].tolist())).any(axis=1) & (stated["channel"][:, 0] == "")
-    if not (stations and same_angles) or from_headers.any() or records["corrected"].any():
+    from_headers = np.isfinite(np.array(records[SITE].tolist())).any(axis=1) & np.isnan(
+        stated["station_latitude"][:, 0]
+    )
+    in_parts = not all(map(is_placed, stations))  # some responses came in files of their own
+    if not (stations and same_angles) or in_parts or from_headers.any() or records["corrected"].any():
         stations = _epochs(stations, records, used, plan.outcomes["event_time"])
     network, code = raw.station.split(".")
     for station in stations:
@@ -80,13 +84,16 @@ def _station(stations: list[Any], record: Any, used: Table, begin: Any) -> Any:
     from obspy.core.inventory import Channel, Station
 
     latitude, longitude, elevation, depth = used[0][SITE].tolist()
-    place = latitude, longitude, float(np.nan_to_num(elevation, nan=_UNKNOWN_HEIGHT))
+    place = latitude, longitude, float(np.nan_to_num(elevation, nan=UNKNOWN_HEIGHT))
     time, channels = UTCDateTime(record["start"][0]), []
     active = [channel for station in stations for channel in station.channels if channel.is_active(time)]
     for code, row in zip(record["channels"], used, strict=True):
         codes = row["channel"], row["location"]
         stated = [one for one in active if (one.code.upper(), one.location_code.strip(" -").upper()) == codes]
         channel = copy.copy(stated[-1]) if stated else Channel(code, "", *place, 0)
+        responses = [one.response for one in stated if one.response]
+        channel.response = max(reversed(responses), key=lambda one: bool(one.response_stages), default=None)
+        channel.elevation = np.nan_to_num(elevation - np.nan_to_num(depth), nan=UNKNOWN_HEIGHT)
         channel.location_code, channel.start_date, channel.end_date = record["location"], begin, None
         channel.latitude, channel.longitude, channel.depth = latitude, longitude, float(np.nan_to_num(depth))
         channel.azimuth = None if np.isnan(row["azimuth"]) else row["azimuth"] % 360

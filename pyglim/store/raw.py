@@ -14,7 +14,7 @@ import numpy as np
 
 from pyglim.arrays import Floats, Integers, Mask, Table, batches, blank, last_of_each
 from pyglim.errors import DamagedFileError
-from pyglim.rf.channels import CHANNEL, FREQUENCIES, Channels
+from pyglim.rf.channels import EPOCH, FREQUENCIES, Channels
 from pyglim.rf.cut import checksum
 from pyglim.rf.records import EVENT, RECORD, Records, record_keys
 from pyglim.store import asdf, documents, segments
@@ -134,7 +134,7 @@ class RawStation:
 
 
 def _read_channels(file: asdf.Reader) -> Channels:
-    table = file.array("Raw/Channels").whole(CHANNEL)
+    table = file.array("Raw/Channels").whole(EPOCH)
     keys = np.unique(table["response"][table["response"] != 0]).tolist()
     values = list(file.array("Raw/Responses").whole(np.complex64)) if keys else []
     return Channels(table, dict(zip(keys, values, strict=True)))

@@ -162,15 +162,26 @@ def test_records_wait_for_their_responses(tmp_path, server):
     assert asked(server).total() == 4  # each station's first round, and no more in vain
 
 
-def test_metadata_that_cannot_be_read_cost_only_that_station_its_response(tmp_path, server, caplog):
+def test_a_flaw_in_stationxml_costs_only_its_element(tmp_path, server, caplog):
     server.tamper = on("level=response", lambda a: replace(a, body=a.body.replace(b">111.0<", b">1111<")))
     db = database(tmp_path, server)
     assert update(db).outcomes == {("P", "accepted"): 2 * COUNT}
-    assert [set(db.receiver_functions(name).response.values) for name in db.stations()] == [{"removed"}, {"none"}]
+    assert set(db.receiver_functions().response.values) == {"removed"}
+    assert "XA.TWO..BH1: Azimuth cannot be '1111'" in caplog.text
+    assert "XA.TWO..BH1: Azimuth cannot be '1111'" in (tmp_path / "pyglim.log").read_text()
+
+
+def test_the_lists_scale_stands_in_for_stationxml_that_lacks_the_station(tmp_path, server, caplog):
+    server.tamper = on("level=response", lambda a: replace(a, body=a.body.replace(b'"TWO"', b'"OTHER"')))
+    db = database(tmp_path, server)
+    assert update(db).outcomes == {("P", "accepted"): 2 * COUNT}
+    used = [set(db.receiver_functions(name).response.values) for name in db.stations()]
+    assert used == [{"removed"}, {"sensitivity"}]
     assert "no StationXML for XA.TWO" in caplog.text
-    assert "no StationXML for XA.TWO" in (tmp_path / "pyglim.log").read_text()
     server.tamper = None
-    assert update(db).outcomes == {("P", "accepted"): COUNT}
+    account = update(db)
+    assert (account.outcomes, account.flaws) == ({("P", "accepted"): COUNT}, {})
+    assert set(db.receiver_functions().response.values) == {"removed"}
 
 
 def test_repeated_and_shuffled_records_change_nothing(tmp_path, held, clean):

@@ -20,7 +20,7 @@ from pyglim.sources.fdsn.centres import Centres
 from pyglim.sources.fdsn.cutting import Cutter
 from pyglim.sources.fdsn.disagreement import not_covered
 from pyglim.sources.fdsn.providers import by_authority
-from pyglim.sources.fdsn.responses import fetch_responses, read_responses
+from pyglim.sources.fdsn.responses import fetch_responses, listed_gains, read_responses
 from pyglim.sources.fdsn.waveforms import Try, fetch_waveforms
 from pyglim.store.summary import Description, Miss
 
@@ -34,6 +34,7 @@ class FetchedData:
     asked: int  # when
     tries: list[tuple[Candidate, list[Try]]] = field(default_factory=list)
     documents: dict[Description, bytes] = field(default_factory=dict)  # StationXML, the most trusted centre's last
+    listed: dict[str, Table] = field(default_factory=dict)  # the channels that those centres list
     undescribed: set[str] = field(default_factory=set)  # centres whose responses are still due
 
 
@@ -71,6 +72,7 @@ def _describe(site: Site, parcel: FetchedData, documents: dict[str, bytes]) -> N
         parcel.undescribed = site.sources - documents.keys() - site.outranked
     for centre in reversed(by_authority(documents, site.name)):
         parcel.documents[Description(centre, site.listing_digest(centre), parcel.asked)] = documents[centre]
+        parcel.listed[centre] = site.listings[centre].epochs
     site.described |= documents.keys()
     site.failed |= site.sources - documents.keys()
     parcel.tries = [(candidate, [_if_described(t, site) for t in tries]) for candidate, tries in parcel.tries]
@@ -107,6 +109,8 @@ def _store(
         else:
             log.warning("%s has no StationXML for %s. The next update asks again.", description.centre, station)
         work.change.descriptions.append(description if epochs else Description(description.centre))
+    for listed in reversed(parcel.listed.values()):
+        metadata = metadata and metadata.updated(station, listed_gains(station, listed, metadata.channels))
     work.add(_records(parcel, cutter, work), events, metadata)
     return work.finish()
 

@@ -28,7 +28,7 @@ from pyglim.sources.fdsn.disagreement import disagreements
 from pyglim.sources.fdsn.hosts import RequestError
 from pyglim.sources.fdsn.listing import Listed, fetch_listing, is_on_mars
 from pyglim.sources.fdsn.providers import by_authority, catalogue_of, is_mirror
-from pyglim.sources.matching import Matches, match_events
+from pyglim.sources.matching import Matches, distinct_events, duplicate_notes, match_catalogue
 from pyglim.store.folder import Folder
 from pyglim.store.index import Index
 from pyglim.text import counted, some_of
@@ -95,7 +95,9 @@ class DownloadPlan:
             self.account.notes.append("Note: IRISPH5 is retired, so EarthScope's main services are asked.")
         if failure:
             self.account.unfinished.append(f"{centres.event.centre} did not give all its events: {failure}.")
-        self.matches, self.events = _merged(index.events(), offered[wanted_events(offered, events)])
+        offered, duplicates = distinct_events([offered[wanted_events(offered, events)]])
+        self.account.notes += duplicate_notes(duplicates)
+        self.matches, self.events = _merged(index.events(), offered)
         self.listings: dict[str, dict[str, Listed]] = defaultdict(dict)
         self._centres, self._silent = list(lists), set[str]()
         for centre, future in lists.items():
@@ -193,6 +195,6 @@ class DownloadPlan:
 
 def _merged(known: Table, offered: Table) -> tuple[Matches, Table]:
     """How offered events match known ones, and all events as they then are, in the order of their keys."""
-    matches = match_events(known, offered)
+    matches = match_catalogue(known, offered)
     events = np.concatenate([known, matches.new, matches.revised])
     return matches, events[last_of_each(events["event"])]

@@ -22,6 +22,7 @@ from pyglim.sources.assemble import MISSING_METADATA, Assembly, notes
 from pyglim.sources.given import GivenMetadata
 from pyglim.sources.identify import NO_NETWORK, StationFinder
 from pyglim.sources.local import entries_of
+from pyglim.sources.matching import duplicate_notes
 from pyglim.sources.memory import Requests, StreamTraces
 from pyglim.sources.timing import are_mistimed
 from pyglim.store.folder import Folder
@@ -68,6 +69,7 @@ def _from_stream(writer: Writer, held: StreamTraces, given: GivenMetadata) -> No
 
 def _from_function(writer: Writer, function: Callable[..., Any], given: GivenMetadata) -> None:
     events = put_catalogue(writer, given.events)
+    writer.account.notes += duplicate_notes(given.duplicates)
     if not (len(events) and given.epochs):
         raise InputError("A function is asked for each event at each station. Give both `events` and `stations`.")
     use = FileUse()

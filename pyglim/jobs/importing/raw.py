@@ -27,7 +27,7 @@ from pyglim.sources.assemble import MISSING_METADATA, Assembly, Entry, Read, not
 from pyglim.sources.given import GivenMetadata
 from pyglim.sources.identify import EventFinder, Position, StationFinder
 from pyglim.sources.local import Listing, entries_of, scan
-from pyglim.sources.matching import match_events
+from pyglim.sources.matching import duplicate_notes, match_catalogue
 from pyglim.sources.timing import are_mistimed
 from pyglim.sources.trace_index import TraceIndex
 from pyglim.store.folder import Folder
@@ -86,7 +86,7 @@ def list_files(
 
 def put_catalogue(writer: Writer, catalogue: Table) -> Table:
     """Add a catalogue to the index, revise the events that it has already, and give it back with their keys."""
-    listed = match_events(writer.index.events(), catalogue)
+    listed = match_catalogue(writer.index.events(), catalogue)
     writer.index.put_events(listed.new, listed.revised)
     known = writer.index.events()
     return known[np.isin(known["event"], listed.keys)]
@@ -95,6 +95,7 @@ def put_catalogue(writer: Writer, catalogue: Table) -> Table:
 def find_events(writer: Writer, listing: Listing, given: GivenMetadata) -> EventFinder:
     """Add the events of the catalogue and of the headers to the index."""
     catalogue = put_catalogue(writer, given.events)
+    writer.account.notes += duplicate_notes(given.duplicates)
     finder = EventFinder(writer.index.events(), catalogue, listing.origins)
     writer.index.put_events(finder.stated, blank(EVENT, 0))
     return finder
@@ -128,7 +129,7 @@ def _import(
     again = [file for name in due if (file := unpacker.locate(name))]
     list_files(writer.pool, again, scan, trace_index, listing)
     listing.settle_depths()
-    if undescribed := trace_index.counts.keys() - stored.keys() - given.epochs.keys():
+    if undescribed := trace_index.counts.keys() - stored.keys() - given.placed:
         lists = unclaimed_files(writer.index).items()
         given.add_remembered({file: names for name, names in lists if (file := unpacker.locate(name))}, undescribed)
     events = find_events(writer, listing, given)
@@ -155,6 +156,7 @@ def _import(
     note_columns(account, given)
     account.notes += [*notes(listing.assumptions, use.assumptions), *station_notes(use, sources), *phase_notes(writer)]
     account.notes += [*moved_notes(stations), *unmatched_notes(given, sources, use)]
+    account.notes += given.response_notes()
     if given.any and not trace_index.counts:
         described = counted(len(given.epochs), "station")
         account.notes.append(f"Read {counted(len(given.events), 'event')} and the metadata of {described}.")

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyglim.arrays import Mask, Table
+from pyglim.arrays import Mask, Table, conform
 from pyglim.config.download import Stations
 from pyglim.earth.sphere import distance_and_azimuth, wrap
 from pyglim.errors import InputError
@@ -184,7 +184,7 @@ class _Search:
 def _lines_of_xml(document: bytes) -> Iterator[str]:
     """StationXML, from a server that has no text format, as the lines that it would have given."""
     for station, epochs in parse_stations(document, "the answer").items():
-        table = Channels.of(epochs).table
+        table = conform(Channels.of(epochs).table, CHANNEL)
         table["station_elevation"] -= np.nan_to_num(table["sensor_depth"])
         for location, channel, start, end, *numbers, rate, scale, _ in table.tolist():
             times = (iso_time(time) if math.isfinite(time) else "" for time in (start, end))

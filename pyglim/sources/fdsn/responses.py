@@ -1,21 +1,22 @@
 """StationXML with responses: fetched for several stations at once, and read by the worker that stores them."""
 
-import logging
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
-from xml.etree.ElementTree import tostring
 from xml.parsers import expat
 
+import numpy as np
+
+from pyglim.arrays import Mask, Table
 from pyglim.errors import InputError
 from pyglim.formats.markup import plain_xml, root_name
-from pyglim.formats.stations import Epochs, parse_stations
+from pyglim.formats.stations import Epochs, gains_alone, parse_stations
+from pyglim.rf.channels import Channels
 from pyglim.sources.fdsn.hosts import Failure, Reply, RequestError
 from pyglim.sources.fdsn.listing import Listed
 from pyglim.sources.fdsn.service import Service
 from pyglim.text import decode
 
-log = logging.getLogger(__name__)
 _MOST_EPOCHS = 150  # in one document, which ObsPy reads into many times its size
 
 
@@ -52,28 +53,24 @@ def _checked(reply: Reply) -> bytes:
 
 
 def read_responses(document: bytes, centre: str) -> Epochs:
-    """The stations of such a document. One that cannot be read does not cost the others."""
-    try:
-        return parse_stations(document, centre) if document else {}
-    except InputError:
-        epochs: Epochs = defaultdict(list)
-    for name, single in _one_station_each(document):
-        try:
-            for station, found in parse_stations(single, f"{centre}'s metadata of {name[:30]!r}").items():
-                epochs[station] += found
-        except InputError as error:
-            log.warning("%s", error)
-    return dict(epochs)
+    """The stations of such a document."""
+    return parse_stations(document, f"{centre}'s StationXML") if document else {}
 
 
-def _one_station_each(document: bytes) -> Iterator[tuple[str, bytes]]:
-    from defusedxml.ElementTree import fromstring
+def listed_gains(station: str, listed: Table, channels: Channels) -> list[Any]:
+    """ObsPy epochs with the Scale of a centre's list, for the channel epochs that have no other gain."""
+    table = channels.table
+    known = table[(table["response"] != 0) | np.isfinite(table["sensitivity"])]
+    lacking = [
+        row
+        for row, epoch in enumerate(listed)
+        if abs(epoch["sensitivity"]) > 0 and not _overlapping(known, epoch).any()
+    ]
+    return gains_alone(station, listed[lacking]) if lacking else []
 
-    root: Any = fromstring(document, forbid_dtd=True)
-    pairs = [(network, station) for network in root.findall("{*}Network") for station in network.findall("{*}Station")]
-    for network, station in pairs:
-        network.remove(station)
-    for network, station in pairs:
-        network.append(station)
-        yield f"{network.get('code')}.{station.get('code')}", tostring(root)
-        network.remove(station)
+
+def _overlapping(table: Table, epoch: Any) -> Mask:
+    same = (table["location"] == epoch["location"]) & (table["channel"] == epoch["channel"])
+    # A list drops the fractions of seconds, so that neighbours may seem to overlap.
+    overlapping: Mask = same & (table["start"] < epoch["end"] - 1) & (epoch["start"] < table["end"] - 1)
+    return overlapping
