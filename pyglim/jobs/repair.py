@@ -5,11 +5,13 @@ from dataclasses import replace
 
 from pyglim.errors import DamagedFileError
 from pyglim.jobs.account import Account
+from pyglim.jobs.orphans import count_orphans, drop_orphans
 from pyglim.jobs.station import StationWork
 from pyglim.jobs.task import StationTask
 from pyglim.store.damage import Damage, find_damage, set_aside
 from pyglim.store.index import RAW
 from pyglim.store.summary import StationChange
+from pyglim.text import counted
 
 Done = tuple[StationChange, Account]
 
@@ -29,6 +31,11 @@ def survey_station(task: StationTask) -> Done:
     return mending(task, StationWork.survey)
 
 
+def check_rfs_without_records(task: StationTask) -> Done:
+    """Keep only the imported RFs of a station that has no raw records."""
+    return mending(task, _without_orphans)
+
+
 def compact_station(task: StationTask) -> Done:
     """Leave one file for each of a station's stages."""
     return mending(task, lambda work: work.survey(merge=True))
@@ -38,7 +45,7 @@ def verify_station(task: StationTask, *, mend: bool) -> Done:
     """Check every byte of a station's files, and sum them up. Damaged ones are set aside if `mend` allows."""
     damage = find_damage(task.folder, task.station, task.known)
     if not damage:
-        return StationWork.begin(task).survey()
+        return _without_orphans(StationWork.begin(task), mend=mend)
     if mend:
         return _after_damage(task, damage, StationWork.survey)
     return StationChange(task.station), Account(damage=[f"{found.path} is damaged: {found.cause}." for found in damage])
@@ -54,9 +61,23 @@ def mending(task: StationTask, action: Callable[[StationWork], Done]) -> Done:
         return _after_damage(task, damage, action)
 
 
+def _without_orphans(work: StationWork, *, mend: bool = True) -> Done:
+    """Sum up a station. Earlier versions left the RFs of lost records in place."""
+    if count := count_orphans(work.task, work.raw):
+        if mend:
+            drop_orphans(work.task, work.raw)
+        work.account.damage.append(
+            f"{work.task.station} has lost the raw records of {counted(count, 'stored outcome')}. "
+            + ("Their receiver functions are now left out." if mend else "Their receiver functions are still stacked.")
+            + " Import those records again, or let an update download them."
+        )
+    return work.survey()
+
+
 def _after_damage(task: StationTask, damage: list[Damage], action: Callable[[StationWork], Done]) -> Done:
     lines = [_set_aside(task, found) for found in damage]
     afresh = replace(task, known={}, states={})
+    drop_orphans(afresh, StationWork.begin(afresh).raw)
     change, account = action(StationWork.begin(afresh))
     files = StationWork.begin(afresh).survey()[0]
     account.damage += lines
@@ -68,7 +89,10 @@ def _after_damage(task: StationTask, damage: list[Damage], action: Callable[[Sta
 def _set_aside(task: StationTask, found: Damage) -> str:
     moved = f" It is now {set_aside(task.folder, found.path)}." if found.path.exists() else ""
     if found.recipe == RAW:
-        outlook = "Updates download its records again; imported ones must be imported again."
+        outlook = (
+            "Updates download its records again; imported ones must be imported again. "
+            "Until then, their receiver functions are left out."
+        )
     else:
         outlook = "Updates recompute its receiver functions, except imported ones: import those again."
     return f"{found.path} is damaged: {found.cause}.{moved} {outlook}"

@@ -11,7 +11,7 @@ from pyglim.config.recipe import Recipe
 from pyglim.errors import InputError
 from pyglim.formats.surface import at_station
 from pyglim.jobs.account import Account
-from pyglim.jobs.task import StationTask, recipe_state
+from pyglim.jobs.task import ALL_IMPORTED, StationTask, recipe_state
 from pyglim.rf.metadata_notes import metadata_notes, unmatched
 from pyglim.rf.pipeline import BATCH, process
 from pyglim.rf.plan import Plan, make_plan, reject_overlapped
@@ -137,6 +137,8 @@ class StationWork:
         return recipe_state(recipe.digest(), [segment.name for segment in self.raw.segments], self.task.corrections)
 
     def _state_if_done(self, name: str, stored: RFStation) -> str:
+        if not self.raw.segments:
+            return ALL_IMPORTED if stored.outcomes["imported"].all() else ""
         recipe = self.task.settings.recipes.get(name)
         if recipe is None or stored.phase != recipe.phase:
             return ""

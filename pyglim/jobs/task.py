@@ -12,6 +12,7 @@ from pyglim.store.index import RAW, Index, Known
 from pyglim.store.replaced import ReplacedSet
 
 NO_CORRECTIONS = blank(CORRECTION, 0)
+ALL_IMPORTED = "0" * 16  # the state of RFs at a station with no raw records, once it is known that none needs one
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,12 @@ def recipe_state(digest: bytes, raw_segments: Iterable[str], corrections: Table)
     """A hash of all that a station's RFs depend on. While it is unchanged, the station is not even opened."""
     inputs = digest + " ".join(sorted(raw_segments)).encode() + as_stored(corrections).tobytes()
     return hashlib.sha256(inputs).hexdigest()[:16]
+
+
+def stations_without_records(index: Index) -> list[str]:
+    """Those that have RFs but no raw records, unless all those RFs are known to be imported."""
+    query = "SELECT station FROM rf_sets WHERE state != ? EXCEPT SELECT station FROM segments WHERE recipe = ?"
+    return [station for (station,) in index.rows(query, ALL_IMPORTED, RAW)]
 
 
 def stale_stations(

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from pyglim import progress
 from pyglim.formats.corrections import read_corrections
 from pyglim.jobs.account import Account
-from pyglim.jobs.task import NO_CORRECTIONS, StationTask, stale_stations
+from pyglim.jobs.task import NO_CORRECTIONS, StationTask, stale_stations, stations_without_records
 from pyglim.parallel import Pool
 from pyglim.store import journal
 from pyglim.store.folder import Folder
@@ -107,3 +107,7 @@ class Writer:
             from pyglim.jobs.repair import process_station  # only now, so that an idle update starts quickly
 
             self.run(process_station, map(self.task, stale), len(stale), "Processing stations")
+        if bare := stations_without_records(self.index):
+            from pyglim.jobs.repair import check_rfs_without_records
+
+            self.run(check_rfs_without_records, map(self.task, bare), len(bare), "Indexing stations")

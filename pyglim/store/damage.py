@@ -37,9 +37,14 @@ def find_damage(folder: Folder, station: str, known: Known) -> list[Damage]:
 
 
 def set_aside(folder: Folder, path: Path) -> Path:
-    """Move a file of the database to the same path under damaged/, and say where it is. Nothing is overwritten."""
+    """Move a file of the database to the same path under damaged/, and say where it is."""
+    return Path(shutil.move(path, place_aside(folder, path)))
+
+
+def place_aside(folder: Folder, path: Path) -> Path:
+    """A name under damaged/ for a file of the database, that no other has."""
     plain = folder.damaged / path.relative_to(folder.root)
     names = (plain.with_name(f"{plain.name}.{copy}") if copy else plain for copy in count())
     target = next(name for name in names if not name.exists())
     target.parent.mkdir(parents=True, exist_ok=True)
-    return Path(shutil.move(path, target))
+    return target

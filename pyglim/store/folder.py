@@ -3,9 +3,10 @@
 import errno
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 from pyglim.config.recipe import Recipe
@@ -14,6 +15,7 @@ from pyglim.errors import InputError, PyglimError
 from pyglim.store.atomic import DiskError, NoLocksError
 from pyglim.store.history import History, history_of
 from pyglim.store.index import RAW, Index
+from pyglim.store.segments import Segment
 
 
 class ReadOnlyError(InputError):
@@ -85,10 +87,24 @@ class Folder:
         """The stations that have a folder of raw segments, or of those of a recipe."""
         return [f"{path.parent.name}.{path.name}" for path in self.segments("", recipe).glob("[!.]*/[!.]*")]
 
+    def users_paths(self, paths: Iterable[Path]) -> list[Path]:
+        """Paths to import from. The database's own folder stands for all in it that is not the database's."""
+        own = (self.settings_file, self.index_file, self.corrections_file, self.exclusions_file, self.results)
+        names = {path.name for path in (*own, self.damaged, self.replaced)} | {"raw", "rf"}
+        found = []
+        for path in paths:
+            if path.is_dir() and path.resolve() == self.root.resolve():
+                inside = (one for one in sorted(path.glob("[!.]*")) if not one.name.startswith(self.log_file.name))
+                found += [one for one in inside if one.name not in names and one.exists()]
+            else:
+                found.append(path)
+        return found
+
     def create(self) -> bool:
         """Make the database if it is not there, and say whether it was made."""
         made = not self.settings_file.exists()
         if made:
+            self._refuse_foreign_files()
             try:
                 self.root.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(TEMPLATE, self.settings_file)
@@ -166,6 +182,20 @@ class Folder:
     def _has_index(self) -> bool:
         if self.index_file.exists() and self.index_file.stat().st_size:
             return True
-        if (self.root / "raw").exists() or (self.root / "rf").exists():
+        if self._has_segments():
             raise PyglimError(f"{self.index_file} is missing. Rebuild it with `pyglim db reindex`.")
+        self._refuse_foreign_files()
         return False
+
+    def _has_segments(self) -> bool:
+        paths = chain(self.root.glob("raw/*/*/*.h5"), self.root.glob("rf/*/*/*/*.h5"))
+        return any(Segment.named(path.name) for path in paths)
+
+    def _refuse_foreign_files(self) -> None:
+        """A new database would mix its own files with the user's, if they have a folder named as one of its own."""
+        for place in () if self._has_segments() else (self.root / "raw", self.root / "rf", self.replaced):
+            if place.is_file() or any(path.is_file() for path in place.rglob("[!.]*")):
+                raise InputError(
+                    f"{self.root} cannot be a database: it needs {place.name}/ for its own files, and {place} holds "
+                    f"yours. Give the database a folder of its own, as with --db {self.root / 'database'}."
+                )

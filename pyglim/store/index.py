@@ -28,7 +28,7 @@ Known = dict[str, list[str]]
 _APPLICATION_ID = 0x50474C4D  # "PGLM"
 _PATIENCE_S = 120
 _COMMIT_INTERVAL_S = 1.0
-_FROM_FILES = ("stations", "epochs", "segments", "records", "outcomes", "tallies", "rf_sets")
+FROM_FILES = ("stations", "epochs", "segments", "records", "outcomes", "tallies", "rf_sets")
 _ANY_PHASE = f"phase IN {tuple(PHASE_DEFAULTS)}"  # lets SQLite look a record up by its key
 _FEW_EVENTS = 100
 _ADVICE = {
@@ -36,6 +36,29 @@ _ADVICE = {
     "READONLY": "Work on a writable copy.",
     "CANTOPEN": "Check who may read it.",
 }
+
+
+class DamagedIndexError(PyglimError):
+    """SQLite cannot make sense of the index. The arguments are the file and the cause."""
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} cannot be used: {self.args[1]}. Rebuild it with `pyglim db reindex`."
+
+
+def _not_names(*columns: str) -> str:
+    """The condition that a column holds anything but printable ASCII."""
+    tests = "typeof({0}) != 'text' OR {0} GLOB '*[^ -~]*' OR length({0}) != length(CAST({0} AS BLOB))"
+    return " OR ".join(map(tests.format, columns))
+
+
+MALFORMED = {
+    **dict.fromkeys((*FROM_FILES, "misses", "descriptions", "revisions"), _not_names("station")),
+    "segments": _not_names("station", "recipe", "name"),
+    "events": " OR ".join(
+        f"typeof({name}) NOT IN ('real', 'null')" for name in ("time", "latitude", "longitude", "depth", "magnitude")
+    ),
+}
+"""By table: the condition for rows that only damage makes, and that no job could work with."""
 
 
 def among(query: str, stations: list[str]) -> list[str]:
@@ -99,13 +122,17 @@ class Index:
             return NoLocksError(self.path)
         if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
             return DiskError(self.path, cause)
-        advice = _ADVICE.get(name.split("_")[1] if name else "", "Rebuild it with `pyglim db reindex`.")
-        return PyglimError(f"{self.path} cannot be used: {cause}. {advice}")
+        if advice := _ADVICE.get(name.split("_")[1] if name else ""):
+            return PyglimError(f"{self.path} cannot be used: {cause}. {advice}")
+        return DamagedIndexError(self.path, str(cause))
 
     def check(self) -> None:
         """Read the whole index, and refuse it if it is damaged."""
-        if (verdict := self.value("PRAGMA quick_check(1)")) != "ok":
+        if (verdict := self.value("PRAGMA integrity_check(1)")) != "ok":
             raise self._unusable(" ".join(verdict.split()))
+        for table, condition in MALFORMED.items():
+            if self.rows(f"SELECT 1 FROM {table} WHERE {condition} LIMIT 1"):
+                raise self._unusable(f"its table {table} has a malformed row")
 
     def value(self, query: str, *parameters: Any) -> Any:
         """The one value that a query gives."""
@@ -196,17 +223,6 @@ class Index:
         """The centres that a station's records came from."""
         return [Description(*row[1:]) for row in self.rows("SELECT * FROM descriptions WHERE station = ?", station)]
 
-    def agrees_with(self, change: StationChange) -> bool:
-        """Whether the index has exactly the records and outcomes of a complete change."""
-        station, query = change.station, "SELECT recipe, event, reason FROM outcomes WHERE station = ?"
-        tally = {recipe: counts for recipe, counts in self.tally(station).items() if recipe != RAW}
-        return (
-            set(self.records(station)) == set(change.raw.records if change.raw else ())
-            and set(self.rows(query, station))
-            == {(s.rf_set.recipe, int(key), why) for s in change.rfs for key, why in json.loads(s.outcomes).items()}
-            and tally == {summary.rf_set.recipe: summary.tally for summary in change.rfs if summary.tally}
-        )
-
     def put_events(self, new: Table, revised: Table) -> None:
         """Add events, and revise others.
 
@@ -214,7 +230,8 @@ class Index:
         """
         changed = np.concatenate([new, revised])
         known = self.events() if len(changed) else changed
-        disturbed = known["event"][near_in_time(known, changed)]
+        former = known[np.isin(known["event"], revised["event"])]
+        disturbed = known["event"][near_in_time(known, np.concatenate([changed, former]))]
         self.sql.executemany("REPLACE INTO events VALUES (?, ?, ?, ?, ?, ?)", changed.tolist())
         self._crowded = None
         marked = np.union1d(revised["event"], disturbed)
@@ -226,6 +243,15 @@ class Index:
             [json.dumps(marked.tolist())],
         )
         self.sql.commit()
+
+    def forget_events(self, keys: Iterable[int]) -> None:
+        """Remove those of some events that no station has anything of, and mark the records that they disturbed."""
+        query = "SELECT * FROM events WHERE event IN (SELECT value FROM json_each(?))"
+        query += "".join(f" AND event NOT IN (SELECT event FROM {table})" for table in ("records", "outcomes"))
+        unused = np.array(self.rows(query, json.dumps(list(keys))), EVENT)
+        self.put_events(unused, unused[:0])
+        self.sql.executemany("DELETE FROM events WHERE event = ?", zip(unused["event"].tolist()))
+        self.sql.execute("DELETE FROM revisions WHERE event NOT IN (SELECT event FROM events)")
 
     def record(self, change: StationChange) -> None:
         """Take in a station's change. Commits are grouped: after a kill, the files make up for the last ones."""
@@ -245,7 +271,7 @@ class Index:
 
     def _record(self, change: StationChange) -> None:
         station = change.station
-        for table in _FROM_FILES if change.complete else ():
+        for table in FROM_FILES if change.complete else ():
             self.sql.execute(f"DELETE FROM {table} WHERE station = ?", (station,))
         self._for_station("REPLACE INTO descriptions VALUES (?, ?, ?, ?)", station, change.descriptions)
         if change.damaged:

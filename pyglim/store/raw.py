@@ -56,6 +56,11 @@ class RawStation:
         """The event of each record."""
         return self.events[np.searchsorted(self.events["event"], records["event"])]
 
+    def events_in(self, segment: Segment) -> Table:
+        """The events as they were when a segment was written."""
+        with asdf.reading(self.folder / segment.name) as file:
+            return file.array("Raw/Events").whole(EVENT)
+
     def metadata(self) -> Metadata:
         """The station's metadata. Every segment has them whole, as they were when it was written."""
         if not len(self.channels.table):
@@ -126,11 +131,7 @@ class RawStation:
         return (self.read(rows[part]) for part in batches(len(rows), _COPY_BATCH))
 
     def _event_keys(self, some: Sequence[Segment]) -> Integers:
-        keys = [np.empty(0, int)]
-        for segment in some:
-            with asdf.reading(self.folder / segment.name) as file:
-                keys.append(file.array("Raw/Events").whole(EVENT)["event"])
-        return np.concatenate(keys)
+        return np.concatenate([np.empty(0, int), *(self.events_in(segment)["event"] for segment in some)])
 
 
 def _read_channels(file: asdf.Reader) -> Channels:

@@ -156,3 +156,32 @@ def test_of_equal_sensors_the_stored_one_stays_unless_it_is_too_slow(db, put, st
     assert put(sensor(stream, "10"))["replaced"] == 2
     assert put(sensor(stream, "00"))["records"] == 0
     assert db.receiver_functions().location.values.tolist() == ["10", "10"]
+
+
+@pytest.mark.parametrize("begun", [False, True])
+def test_a_folder_of_the_users_named_raw_is_named_as_the_cause(tmp_path, stream, begun):
+    (tmp_path / "raw").mkdir()
+    stream.write(tmp_path / "raw/records.mseed", "MSEED")
+    if begun:
+        (tmp_path / "pyglim.toml").touch()
+    with pytest.raises(pyglim.InputError, match="needs raw/ for its own files"):
+        pyglim.Database(tmp_path, create=True).import_files(tmp_path / "raw", jobs=1)
+    assert (tmp_path / "pyglim.toml").exists() == begun
+
+
+def test_files_in_the_databases_own_folder_are_imported(db, empty, stream):
+    stream.write(db.path / "records.mseed", "MSEED")
+    for stored in (2, 0):
+        done = db.import_files(db.path, **empty[1], jobs=1)
+        assert (done["records"], done["skipped"]) == (stored, {})
+
+
+def test_a_folder_with_no_waveforms_is_reported_beside_a_catalogue(db, empty, stream, tmp_path, caplog):
+    for name in ("wave", "waves"):
+        (tmp_path / name).mkdir()
+    stream.write(tmp_path / "waves/records.mseed", "MSEED")
+    for names in (["wave"], ["wave", "waves"]):
+        caplog.clear()
+        db.import_files([tmp_path / name for name in names], **empty[1], jobs=1)
+        (warning,) = (record.message for record in caplog.records if record.levelname == "WARNING")
+        assert warning.count("No waveforms") == 1 and f"No waveforms were found in {tmp_path / 'wave'}." in warning

@@ -7,13 +7,7 @@ from typing import Any
 from pyglim.errors import InputError
 from pyglim.jobs.account import Account
 from pyglim.jobs.importing.notes import FileUse, moved_notes, note_columns, phase_notes, station_notes
-from pyglim.jobs.importing.raw import (
-    confirm_guessed_events,
-    find_events,
-    import_station,
-    put_catalogue,
-    stored_positions,
-)
+from pyglim.jobs.importing.raw import find_events, import_station, put_catalogue, settle_events, stored_positions
 from pyglim.jobs.station import StationWork
 from pyglim.jobs.writer import Writer
 from pyglim.parallel import Pool
@@ -46,17 +40,18 @@ def import_waveforms(pool: Pool, folder: Folder, waveforms: Any, events: Any, st
 
 def _from_stream(writer: Writer, held: StreamTraces, given: GivenMetadata) -> None:
     listing = held.listing()
-    events = find_events(writer, listing, given)
     stations = StationFinder(given.epochs, stored_positions(writer), listing.positions(listing.rows))
     writer.account.skipped |= listing.skipped
     sources, use = stations.sources(sorted(listing.rows)), FileUse()
-    for name, named in sources.items():
-        entries, near = events.tie(entries_of(row for one in named for row in listing.rows[one]))
-        change, account, its_use = import_station(writer.task(name), entries, near, stations.epochs(name), held)
+    entries = {name: entries_of(row for one in named for row in listing.rows[one]) for name, named in sources.items()}
+    events, misplaced = find_events(writer, listing, given, list(entries), entries.__getitem__)
+    for name in sources:
+        task, (tied, near) = writer.task(name), events.tie(entries[name])
+        change, account, its_use = import_station(task, tied, near, stations.epochs(name), held, misplaced[name])
         writer.index.record(change)
         writer.account.add(account)
         use.add(its_use)
-    confirm_guessed_events(writer, events)
+    settle_events(writer, events, use)
     writer.account.notes += [
         *notes(listing.assumptions, use.assumptions),
         *station_notes(use, sources),

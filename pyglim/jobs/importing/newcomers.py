@@ -11,6 +11,7 @@ from pyglim.rf.directions import lack_transverse
 from pyglim.rf.plan import covered
 from pyglim.rf.records import Records, record_keys, same_record
 from pyglim.sources.assemble import Assembly, windows_of
+from pyglim.sources.restated import differences
 from pyglim.sources.sensors import sensor_of
 
 _SLACK_SAMPLES = 1.5  # two cuts of the same stretch may differ by a sample
@@ -22,6 +23,10 @@ class Newcomers:
 
     work: StationWork
     assembly: Assembly
+    found: set[int] = field(default_factory=set)
+    """The events that the assembly has a record of. Where two events' headers were swapped, that is both."""
+    redated: set[int] = field(default_factory=set)
+    """The events whose very samples have come again at another time, as when a file's clock is corrected."""
     _onsets: dict[str, dict[int, float]] = field(default_factory=dict)  # by phase and event
 
     def among(self, records: Iterable[Records]) -> Iterator[Records]:
@@ -31,8 +36,10 @@ class Newcomers:
         counted = choices.copy()
         for record in records:
             new = record.table[0]
+            self.found.add(int(new["event"]))
             row = stored.get((int(new["event"]), str(new["phase"])))
             if row is None:
+                self._note_if_redated(new)
                 yield record
             elif sensor_of(new) == sensor_of(raw.records[row]):
                 if self._revises(record, row):
@@ -43,6 +50,14 @@ class Newcomers:
                     yield record
             counted = choices.copy()
         self.work.account.sensors.update({(raw.station, sensor): n for sensor, n in choices.items() if n})
+
+    def _note_if_redated(self, new: Any) -> None:
+        raw = self.work.raw
+        for old in raw.records[(raw.records["checksum"] == new["checksum"]) & (raw.records["phase"] == new["phase"])]:
+            _, *event = raw.events_of(old[None])[0].tolist()
+            same_place = np.isfinite(new["header_event"][0]) and not differences(new["header_event"], event)[1:3].any()
+            if same_place and old["event"] not in self.assembly.events["event"]:
+                self.redated.add(int(old["event"]))
 
     def _revises(self, record: Records, row: int) -> bool:
         """Whether a record differs from the stored one of its sensor, and is no shorter."""

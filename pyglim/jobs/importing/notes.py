@@ -1,8 +1,10 @@
 """What an import of raw records tells the user about files and stations."""
 
+import os
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from pyglim.jobs.account import Account
 from pyglim.jobs.importing.waiting import OPEN_ENDED
@@ -23,6 +25,7 @@ class FileUse:
     assumptions: Counter[str] = field(default_factory=Counter)
     unplaced: list[str] = field(default_factory=list)
     mistimed: list[str] = field(default_factory=list)  # stations whose waves are not at the predicted onsets
+    vacated: set[int] = field(default_factory=set)  # events that wrong headers made up, and whose records are gone
 
     def add(self, other: "FileUse") -> None:
         self.used |= other.used
@@ -30,6 +33,15 @@ class FileUse:
         self.assumptions += other.assumptions
         self.unplaced += other.unplaced
         self.mistimed += other.mistimed
+        self.vacated |= other.vacated
+
+
+def empty_folder_notes(paths: Iterable[Path], with_traces: Collection[str]) -> Iterator[str]:
+    """The folders that were named, and under which no file holds a raw trace."""
+    for path in paths:
+        inside = tuple(f"{str(name).rstrip(os.sep)}{os.sep}" for name in (path.absolute(), path.resolve()))
+        if path.is_dir() and not any(file.startswith(inside) for file in with_traces):
+            yield f"No waveforms were found in {path}. Check the path, and any files that were skipped."
 
 
 def note_columns(account: Account, given: GivenMetadata) -> None:

@@ -15,8 +15,17 @@ from pyglim.formats.archives import Unpacker
 from pyglim.formats.paths import walk
 from pyglim.formats.waveforms import PACKED, Reader, forget_files
 from pyglim.jobs.account import Account
+from pyglim.jobs.importing.header_events import HeaderEvents, withdraw_misplaced
 from pyglim.jobs.importing.newcomers import Newcomers
-from pyglim.jobs.importing.notes import FileUse, moved_notes, note_columns, phase_notes, station_notes, unmatched_notes
+from pyglim.jobs.importing.notes import (
+    FileUse,
+    empty_folder_notes,
+    moved_notes,
+    note_columns,
+    phase_notes,
+    station_notes,
+    unmatched_notes,
+)
 from pyglim.jobs.importing.waiting import OPEN_ENDED, remember, unclaimed_files, unclaimed_reason, waiting
 from pyglim.jobs.station import StationWork
 from pyglim.jobs.task import StationTask
@@ -43,6 +52,7 @@ class _Task:
     entries: list[Entry]
     events: Table
     epochs: list[Any]
+    misplaced: list[int]
 
 
 def import_raw(
@@ -54,17 +64,18 @@ def import_raw(
     """
     if not (paths or events or stations):
         raise InputError("There is nothing to import. Give files or folders, --events or --stations.")
-    files, given = walk(paths, leave_out=folder.root), GivenMetadata.of(events, stations, **columns)
+    files, given = walk(folder.users_paths(paths), leave_out=folder.root), GivenMetadata.of(events, stations, **columns)
     files = [file for file in files if file not in given.files]
     folder.create()
     with Writer.open(folder, pool) as writer, closing(TraceIndex()) as trace_index:
         try:
             with Unpacker(folder.scratch) as unpacker:
-                _import(writer, trace_index, files, given, unpacker)
+                use = _import(writer, trace_index, files, given, unpacker)
                 _name_members(writer.account, unpacker)
         finally:
             forget_files()
         writer.process_stale()
+        writer.account.notes += empty_folder_notes(paths, [*map(unpacker.shown, (*use.used, *use.missing))])
     account = writer.account
     found = account.stored or account.already_stored or account.sensors or account.revised_events
     if paths and not (found or (given.any and not trace_index.counts)):
@@ -92,17 +103,26 @@ def put_catalogue(writer: Writer, catalogue: Table) -> Table:
     return known[np.isin(known["event"], listed.keys)]
 
 
-def find_events(writer: Writer, listing: Listing, given: GivenMetadata) -> EventFinder:
-    """Add the events of the catalogue and of the headers to the index."""
+def find_events(
+    writer: Writer, listing: Listing, given: GivenMetadata, stations: list[str], entries: Callable[[str], list[Entry]]
+) -> tuple[EventFinder, dict[str, list[int]]]:
+    """Add the events of the catalogue and of the headers to the index, and revise those that were corrected.
+
+    Also returns, by station, the events whose records belong to another by their corrected headers.
+    """
     catalogue = put_catalogue(writer, given.events)
     writer.account.notes += duplicate_notes(given.duplicates)
-    finder = EventFinder(writer.index.events(), catalogue, listing.origins)
+    headers = HeaderEvents(writer, dict(listing.origins))
+    headers.revise(stations, entries, catalogue)
+    finder = EventFinder(writer.index.events(), catalogue, headers.origins)
     writer.index.put_events(finder.stated, blank(EVENT, 0))
-    return finder
+    return finder, headers.misplaced
 
 
-def confirm_guessed_events(writer: Writer, finder: EventFinder) -> None:
-    """Events with an assumed time entered the index with their records. Have the records near them checked."""
+def settle_events(writer: Writer, finder: EventFinder, use: FileUse) -> None:
+    """Events with an assumed time came with their records, and false ones go with theirs. Have those near checked."""
+    if use.vacated:
+        writer.index.forget_events(use.vacated)
     if len(finder.guessed):
         stored = np.isin(finder.guessed["event"], writer.index.events()["event"])
         writer.index.put_events(finder.guessed[stored], blank(EVENT, 0))
@@ -116,7 +136,7 @@ def stored_positions(writer: Writer) -> dict[str, Position | None]:
 
 def _import(
     writer: Writer, trace_index: TraceIndex, files: list[str], given: GivenMetadata, unpacker: Unpacker
-) -> None:
+) -> FileUse:
     listing, stored = Listing(), stored_positions(writer)
     list_files(writer.pool, files, scan, trace_index, listing)
     members = _unpack(listing, unpacker)
@@ -132,16 +152,19 @@ def _import(
     if undescribed := trace_index.counts.keys() - stored.keys() - given.placed:
         lists = unclaimed_files(writer.index).items()
         given.add_remembered({file: names for name, names in lists if (file := unpacker.locate(name))}, undescribed)
-    events = find_events(writer, listing, given)
     stations = StationFinder(given.epochs, stored, listing.positions(trace_index.counts))
     sources = stations.sources(trace_index.largest_first())
+
+    def entries(station: str) -> list[Entry]:
+        return entries_of(trace_index.get(*sources[station]))
+
+    events, misplaced = find_events(writer, listing, given, list(sources), entries)
     sources |= {name: [] for name in stored.keys() - sources.keys() if stations.epochs(name)}
     tasks = (
-        _Task(writer.task(name), *events.tie(entries_of(trace_index.get(*named))), stations.epochs(name))
-        for name, named in sources.items()
+        _Task(writer.task(name), *events.tie(entries(name)), stations.epochs(name), misplaced[name]) for name in sources
     )
     use = _run(writer, tasks, len(sources))
-    confirm_guessed_events(writer, events)
+    settle_events(writer, events, use)
     reason = unclaimed_reason(given.names["stations"])
     unclaimed = {file: reason for file, names in given.station_files.items() if names - sources.keys()}
     reasons = {unpacker.shown(file): why for file, why in (use.missing | unclaimed).items()}
@@ -160,6 +183,7 @@ def _import(
     if given.any and not trace_index.counts:
         described = counted(len(given.epochs), "station")
         account.notes.append(f"Read {counted(len(given.events), 'event')} and the metadata of {described}.")
+    return use
 
 
 def _unpack(listing: Listing, unpacker: Unpacker) -> list[str]:
@@ -200,17 +224,19 @@ def _files_to_retry(writer: Writer, given: GivenMetadata, named: set[str], *, co
 
 def _station(task: _Task) -> tuple[StationChange, Account, FileUse]:
     with Reader() as read:
-        return import_station(task.station, task.entries, task.events, task.epochs, read)
+        return import_station(task.station, task.entries, task.events, task.epochs, read, task.misplaced)
 
 
 def import_station(
-    task: StationTask, entries: list[Entry], events: Table, epochs: list[Any], read: Read
+    task: StationTask, entries: list[Entry], events: Table, epochs: list[Any], read: Read, misplaced: list[int]
 ) -> tuple[StationChange, Account, FileUse]:
     """Store and process one station's records and metadata."""
     work = StationWork.begin(task)
     metadata = work.raw.metadata().updated(task.station, epochs)
     assembly = Assembly(entries, read, events, metadata.channels, task.settings)
-    work.add(Newcomers(work, assembly).among(assembly.records()), events, metadata)
+    newcomers = Newcomers(work, assembly)
+    work.add(newcomers.among(assembly.records()), events, metadata)
+    vacated = withdraw_misplaced(work, {*misplaced, *newcomers.redated} - newcomers.found)
     work.miss(assembly.misses)
     work.account.refusals = assembly.refusals_at(task.station)
     work.account.skipped = assembly.unreadable
@@ -218,4 +244,4 @@ def import_station(
     unplaced = [task.station] if {"stations", "both"} & set(missing.values()) else []
     change, account = work.finish()
     mistimed = [task.station] if are_mistimed(assembly.arrivals) else []
-    return change, account, FileUse(assembly.used, missing, assembly.assumptions, unplaced, mistimed)
+    return change, account, FileUse(assembly.used, missing, assembly.assumptions, unplaced, mistimed, vacated)

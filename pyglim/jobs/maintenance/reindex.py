@@ -12,7 +12,7 @@ from pyglim.store import journal
 from pyglim.store.atomic import publish, temporary_beside
 from pyglim.store.damage import set_aside
 from pyglim.store.folder import Folder
-from pyglim.store.index import Index
+from pyglim.store.index import MALFORMED, Index
 from pyglim.text import counted
 
 # What no file holds; and the list of files, so that a missing one is noticed.
@@ -66,8 +66,9 @@ def _salvage(index: Index, old: Path) -> list[str]:
     with suppress(sqlite3.DatabaseError):
         index.sql.execute("ATTACH ? AS old", [f"{old.resolve().as_uri()}?mode=ro"])
         for table in _REMEMBERED:
+            malformed = MALFORMED.get(table, "0")
             with suppress(sqlite3.DatabaseError), index.sql:
-                index.sql.execute(f"INSERT INTO main.{table} SELECT * FROM old.{table}")
+                index.sql.execute(f"INSERT INTO main.{table} SELECT * FROM old.{table} WHERE NOT ({malformed})")
                 kept.append(table)
         index.sql.execute("DETACH old")
     return kept

@@ -97,7 +97,8 @@ def _to_put_back(former: Table, work: StationWork) -> Mask:
             wanted[row] = not same_record(record, by_key[key])
         else:
             start, seconds = record["start"][0], record["samples"][0] / record["sampling_rate"]
-            wanted[row] = not np.any((stored["phase"] == key[1]) & (np.abs(stored["start"][:, 0] - start) < seconds))
+            same_waves = (np.abs(stored["start"][:, 0] - start) < seconds) | (stored["checksum"] == record["checksum"])
+            wanted[row] = not np.any(same_waves & (stored["phase"] == key[1]))
             moved += not wanted[row]
     if moved:
         work.account.notes.append(

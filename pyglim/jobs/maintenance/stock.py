@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pyglim.jobs.writer import Writer
 from pyglim.store import journal, segments
 from pyglim.store.folder import Folder
-from pyglim.store.index import Index
+from pyglim.store.index import FROM_FILES, Index
 
 
 class Findings(NamedTuple):
@@ -25,8 +25,9 @@ def catch_up(writer: Writer) -> None:
 
 
 def all_stations(folder: Folder, index: Index) -> list[str]:
-    listed = {station for (station,) in index.rows("SELECT DISTINCT station FROM segments")}
-    return sorted(listed.union(index.stations(), *map(folder.stations, folder.recipes())))
+    query = " UNION ".join(f"SELECT DISTINCT station FROM {table}" for table in FROM_FILES)
+    listed = {station for (station,) in index.rows(query)}
+    return sorted(listed.union(*map(folder.stations, folder.recipes())))
 
 
 def _out_of_step(folder: Folder, index: Index) -> list[str]:
