@@ -30,6 +30,7 @@ _OUT_OF_RANGE = ("distance", "source_depth")
 _LACKING = ("no_coordinates", "no_orientation")
 _LETTERS = "had no azimuths, so the channels' letters were taken at their word."
 _MISFIT_LETTERS = "had metadata that do not fit, so the channels' letters were taken at their word."
+_UNORIENTED = "with no metadata that fit, the azimuths are unknown. `pyglim db calibrate` can estimate them"
 _CHANNELS_LOST = (
     "the stored metadata list no channels. If they came from StationXML that does, give that again with --stations: "
     "an earlier pyglim dropped channels that have no Depth or Elevation"
@@ -113,8 +114,9 @@ class StationWork:
             self.raw = self.raw.add(metadata=self.raw.metadata().read_again(self.task.station))
         done = self.finish()
         self._note_flaws(np.arange(len(self.raw.records)))
-        codes = self.raw.channels.table["channel"]
-        if len(codes) and not (codes != "").any() and np.isnan(self.raw.records["azimuth"]).any():
+        table = self.raw.channels.table
+        dated = np.isfinite(table["start"]).any()  # as StationXML is, and a plain list of stations is not
+        if dated and not (table["channel"] != "").any() and np.isnan(self.raw.records["azimuth"]).any():
             self.account.flaws[_CHANNELS_LOST, self.task.station] = len(self.raw.records)
         return done
 
@@ -203,6 +205,8 @@ class StationWork:
             for reason in outcomes["reason"][~(misfit & np.isin(outcomes["reason"], _LACKING))].tolist():
                 if reason in REMEDIES:
                     self.account.mendable[reason, self.task.station] += 1
+            if unoriented := int((misfit & (outcomes["reason"] == "no_orientation")).sum()):
+                self.account.flaws[_UNORIENTED, self.task.station] += unoriented
             good = accepted(outcomes)
             caveats = {text: outcomes[column] == value for (column, value), text in _CAVEATS.items()}
             caveats[_MISFIT_LETTERS] = caveats[_LETTERS] & misfit

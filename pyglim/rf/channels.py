@@ -95,7 +95,7 @@ class Channels:
 
     def rows(self, found: Integers) -> Table:
         """The epochs that `find` found; blank rows where it found none."""
-        return np.concatenate([self.table, blank(EPOCH, 1)])[found]
+        return np.concatenate([self.table, blank(self.table.dtype, 1)])[found]
 
     def _borrow_gains(self, epochs: Table, time: Floats) -> None:
         """Fill in gains from files of responses, and from a second description of the same epoch."""
