@@ -98,7 +98,9 @@ class Unpacker:
             return []
         self._room -= self._taken
         if not (self._files or any(Path(name).is_relative_to(target) for name in self.skipped)):
-            self.skipped[str(target)] = "it is an archive that holds no files"
+            self.skipped[str(target)] = (
+                "it is an archive that holds no files, or only some whose names start with a dot"
+            )
         return self._files
 
     def _set_limit(self, size: int) -> None:

@@ -69,15 +69,16 @@ def survey(content: bytes) -> Survey:
         for rows, _ in runs_of(own)
     ]
     damaged = sum(isinstance(part, bytes) and not is_padding(part) for part in parts)
-    whole = not tail or _is_odd_record(tail[0], {len(record.content) for record in records})
+    whole = not tail or _ends_a_record(tail[0], len(content), {len(record.content) for record in records})
     return Survey(spans, len(content) - sum(map(len, tail)), damaged, whole)
 
 
-def _is_odd_record(content: bytes, lengths: set[int]) -> bool:
-    """Whether bytes that cannot be read are a record all the same, and not part of one or a server's error text."""
+def _ends_a_record(content: bytes, total: int, lengths: set[int]) -> bool:
+    """Whether the unreadable last bytes of a total are an odd record, and not a cut one or a server's error text."""
     if is_padding(content) and content[:6].isdigit():
         return len(content) % SHORTEST_RECORD == 0
-    return len(content) == max(lengths, default=0) and b"\0" in content
+    longest = max(lengths, default=0)
+    return b"\0" in content and (len(content) == longest or (len(content) < longest and total % longest == 0))
 
 
 def is_whole(content: bytes) -> bool:

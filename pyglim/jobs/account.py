@@ -136,10 +136,7 @@ class Account:
         return [*lines, *self._flaw_lines(), *self.unfinished]
 
     def _flaw_lines(self) -> list[str]:
-        by_flaw: dict[str, Counter[str]] = defaultdict(Counter)
-        for (flaw, station), count in sorted(self.flaws.items()):
-            by_flaw[flaw][station] = count
-        worst = sorted(by_flaw.items(), key=lambda item: -item[1].total())
+        worst = _by_cause(self.flaws)
         lines = [f"{some_of(list(at))}, {counted(at.total(), 'record')}: {flaw}." for flaw, at in worst[:_MOST_FLAWS]]
         if len(worst) > _MOST_FLAWS:
             lines.append(f"pyglim.log names {counted(len(worst) - _MOST_FLAWS, 'more flaw')} of the metadata.")
@@ -152,12 +149,17 @@ class Account:
         return [f"{station}, {counted(count, 'record')}: {flaw}." for (flaw, station), count in self.flaws.items()]
 
 
+def _by_cause(counts: Counter[tuple[str, str]]) -> list[tuple[str, Counter[str]]]:
+    """From counts by cause and station: each cause with its stations' counts, the commonest first."""
+    grouped: dict[str, Counter[str]] = defaultdict(Counter)
+    for (cause, station), count in sorted(counts.items()):
+        grouped[cause][station] = count
+    return sorted(grouped.items(), key=lambda item: -item[1].total())
+
+
 def refusal_lines(refusals: Counter[tuple[str, str]]) -> list[str]:
     """A line for each set of channels that gave no record, the commonest first."""
-    by_channels: dict[str, Counter[str]] = defaultdict(Counter)
-    for (seen, station), count in sorted(refusals.items()):
-        by_channels[seen][station] = count
-    order = sorted(by_channels.items(), key=lambda item: -item[1].total())
+    order = _by_cause(refusals)
     lines = [f"{some_of(list(at))}: {counted(at.total(), 'record')} had {seen}." for seen, at in order[:_MOST_REFUSALS]]
     if len(order) > _MOST_REFUSALS:
         lines.append(f"{counted(len(order) - _MOST_REFUSALS, 'more set')} of channels gave no record either.")

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from pyglim.config.recipe import Recipe
 from pyglim.errors import InputError
 from pyglim.formats.surface import at_station
 from pyglim.jobs.account import Account
+from pyglim.jobs.earlier_records import SLIPPED, may_have_slipped
 from pyglim.jobs.task import ALL_IMPORTED, StationTask, recipe_state
+from pyglim.rf.directions import left_behind
 from pyglim.rf.metadata_notes import metadata_notes, unmatched
 from pyglim.rf.pipeline import BATCH, process
 from pyglim.rf.plan import Plan, make_plan, reject_overlapped
@@ -112,7 +114,11 @@ class StationWork:
         """Check metadata that an earlier version stored as those of today are checked, and redo what that changes."""
         if len(self.raw.channels.table):
             self.raw = self.raw.add(metadata=self.raw.metadata().read_again(self.task.station))
+        if left_behind(self.raw.records, self.raw.channels).any():
+            self.task = replace(self.task, states={})
         done = self.finish()
+        if slipped := int(may_have_slipped(self.raw.records).sum()):
+            self.account.flaws[SLIPPED, self.task.station] = slipped
         self._note_flaws(np.arange(len(self.raw.records)))
         table = self.raw.channels.table
         dated = np.isfinite(table["start"]).any()  # as StationXML is, and a plain list of stations is not

@@ -89,8 +89,10 @@ class Writer:
     def _review_metadata(self) -> None:
         """Once for each index. Only the stations whose metadata then read differently are written to."""
         if not self.index.is_done(_METADATA_REVIEW):
+            from pyglim.jobs.earlier_records import reopen_refusals
             from pyglim.jobs.repair import review_station
 
+            self.account.notes += reopen_refusals(self.index)
             stations = sorted(self.index.recipe_segments(RAW))
             self.run(review_station, map(self.task, stations), len(stations), "Checking metadata")
             self.index.mark_done(_METADATA_REVIEW)

@@ -61,16 +61,18 @@ def by_letter(letters: Table, back_azimuth: Floats, incidence: Floats) -> tuple[
 def header_azimuths(records: Table, channels: Channels) -> Floats:
     """The azimuths that the records' headers state, without those that a rotation to north and east left behind."""
     azimuths = records["azimuth"].copy()
-    azimuths[_left_behind(records, channels), 1:] = np.nan
+    azimuths[left_behind(records, channels), 1:] = np.nan
     return azimuths
 
 
 def header_notes(records: Table, channels: Channels) -> Counter[str]:
     """Sentences on headers that contradict N and E, and the number of records that each holds for."""
     records = records[_contradict_letters(records)]
+    if not len(records):
+        return Counter()
     records = records[np.isnan(channels.epochs_of(records)["azimuth"][:, 1:]).any(axis=1)]  # else they are not used
     notes = Counter[str]()
-    for row, stale in zip(records, _left_behind(records, channels), strict=True):
+    for row, stale in zip(records, left_behind(records, channels), strict=True):
         (_, north, east), (_, first, second) = row["channels"], row["azimuth"]
         stated = f"`cmpaz` contradicts the letters: {north} has {first:g}° and {east} {second:g}°"
         if stale:
@@ -88,8 +90,11 @@ def _contradict_letters(records: Table) -> Mask:
     return off
 
 
-def _left_behind(records: Table, channels: Channels) -> Mask:
-    """ObsPy's rotation gives N the header of channel 2, and E that of 1. Renaming alone would give N that of 1."""
+def left_behind(records: Table, channels: Channels) -> Mask:
+    """Whether each record's headers still have the azimuths that the metadata give its sensor's channels 1 and 2.
+
+    ObsPy's rotation gives N the header of 2, and E that of 1. Renaming alone would give N that of 1.
+    """
     stale = _contradict_letters(records)
     if stale.any():
         sensor = records[stale]

@@ -9,6 +9,7 @@ import numpy as np
 from pyglim.arrays import Mask, Table
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth, wrap
 from pyglim.rf.channels import Channels, holds
+from pyglim.rf.directions import header_notes
 from pyglim.rf.gains import FREQUENCIES, UNLIKE_GAINS, alike
 from pyglim.rf.units import Units, in_one_unit, judge_units
 from pyglim.text import iso_time
@@ -31,7 +32,7 @@ def unmatched(records: Table, channels: Channels) -> Mask:
 
 def metadata_notes(records: Table, channels: Channels) -> Counter[str]:
     """Sentences, and the number of records that each holds for."""
-    notes = Counter[str]()
+    notes = header_notes(records, channels)
     if not (len(records) and len(channels.table)):
         return notes
     # Records of the same channels that lie between the same dates of the metadata fare alike.

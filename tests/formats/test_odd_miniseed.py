@@ -93,6 +93,7 @@ RUINOUS = {
     "hour 99": lambda content: changed(content, 24, b"\x63"),
     "too many samples": lambda content: changed(content, 30, b"\x7f\0"),
     "too long": lambda content: changed(content, 54, b"\x0b"),
+    "too short": lambda content: changed(content, 54, b"\x07"),
     "no header": lambda content: changed(content, 0, b"\xff" * 40),
 }
 

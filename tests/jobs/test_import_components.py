@@ -1,5 +1,8 @@
 """Components under other names, in other frames, and with headers that contradict their letters."""
 
+import sqlite3
+from contextlib import closing
+
 import numpy as np
 import obspy
 import pytest
@@ -9,8 +12,10 @@ from support import EVENTS, new_database
 import pyglim
 from pyglim.demo.synthetic import SyntheticStation, crust, inventory, recording
 from pyglim.formats.headers import Header, channel_of
+from pyglim.rf import plan
 from pyglim.rf.components import component_sets
 from pyglim.rf.deconvolve import METHODS
+from pyglim.store.raw import RawStation
 
 STATION, EVENT = SyntheticStation("XA.ONE", 45.0, 10.0, crust(30, 1.70)), EVENTS[0]
 UP, LEVEL = -90.0, 0.0
@@ -154,3 +159,62 @@ def test_a_refusal_lists_the_channels(tmp_path, zne, caplog, names, said):
     pyglim.compute_rfs(stream)
     warnings = [record.message for record in caplog.records if record.levelname == "WARNING"]
     assert sum(f"XA.ONE: 1 record had {said}" in warning for warning in warnings) == 2
+
+
+TURNED = [(0, UP), (60, LEVEL), (150, LEVEL)]
+
+
+@pytest.fixture(scope="module")
+def stale(zne):
+    """Rotated to north and east by ObsPy, which leaves the headers as they were."""
+    stream = sensor(zne, ["BHZ", "BH1", "BH2"], TURNED, in_headers=True)
+    return stream.rotate("->ZNE", inventory=described(["BHZ", "BH1", "BH2"], TURNED))
+
+
+def test_a_cmpaz_that_contradicts_its_letter_is_reported(zne, stale, expected, caplog):
+    metadata = described(["BHZ", "BH1", "BH2"], TURNED)
+    assert_same(pyglim.compute_rfs(stale, metadata), expected)
+    assert "BHN has 150° and BHE 60°, as ObsPy leaves them" in caplog.text
+    pyglim.compute_rfs(stale)
+    assert "`cmpaz` contradicts the letters: BHN has 150° and BHE 60°. `cmpaz` is used" in caplog.text
+    renamed = sensor(zne, ["BHZ", "BHN", "BHE"], TURNED, in_headers=True)
+    assert_same(pyglim.compute_rfs(renamed, metadata), expected)
+    caplog.clear()
+    pyglim.compute_rfs(sensor(zne, ["BHZ", "BHN", "BHE"], [(0, UP), (357, LEVEL), (87, LEVEL)], in_headers=True))
+    assert "cmpaz" not in caplog.text
+
+
+def as_if_earlier(db):
+    with closing(sqlite3.connect(db.path / "index.sqlite")) as sql:
+        sql.execute("DROP TABLE reviews")
+
+
+def test_an_update_redoes_what_an_earlier_version_turned_by_a_stale_cmpaz(tmp_path, monkeypatch, stale, expected):
+    db = new_database(tmp_path)
+    with monkeypatch.context() as earlier:
+        earlier.setattr(plan, "header_azimuths", lambda records, _: records["azimuth"])
+        db.import_waveforms(stale, stations=described(["BHZ", "BH1", "BH2"], TURNED))
+    as_if_earlier(db)
+    assert db.update(offline=True, jobs=1)["outcomes"] == {"accepted": 1}
+    assert_same(db.receiver_functions(), expected)
+
+
+def test_an_update_names_the_files_to_import_again(tmp_path, monkeypatch, zne, caplog):
+    db, slipped, two = new_database(tmp_path), zne.copy(), zne.copy()[:2]
+    slipped[1].stats.starttime += 0.015
+    for trace in two:
+        trace.stats.station = "TWO"
+    add = RawStation.add
+
+    def without_header_start(self, new=(), *others, **options):
+        batches = list(new)
+        for batch in batches:
+            batch.table["header_start"] = batch.table["station_latitude"] = np.nan
+        return add(self, batches, *others, **options)
+
+    monkeypatch.setattr(RawStation, "add", without_header_start)
+    db.import_waveforms(slipped + two, stations=inventory([STATION]))
+    as_if_earlier(db)
+    db.update(offline=True, jobs=1)
+    assert "XA.ONE, 1 record: the components' samples lie between each other's" in caplog.text
+    assert "1 record of XA.TWO lacked a component" in caplog.text
