@@ -52,12 +52,25 @@ _COLUMNS = {
 def parse_channels(content: bytes, name: str, options: TableOptions | None = None) -> dict[str, Table]:
     """A table as an EPOCH table for each NET.STA. A line that names no channel places the station."""
     rows, seen = defaultdict(list), dict[tuple[Any, ...], tuple[Any, ...]]()
+    flaws: list[InputError] = []
     for row in parse_rows(content, name, _COLUMNS, ["station", "latitude", "longitude"], options):
-        station, values = _station_of(row), _channel_of(row)
+        try:
+            station, values = _station_of(row), _channel_of(row)
+        except InputError as error:
+            if not (
+                row.header.delimiter == "|" and row.text("channel")
+            ):  # in a table of the user's own, it may be one of many
+                raise
+            flaws.append(error)
+            continue
         rows[station].append(values)
         earlier = seen.setdefault((station, *values[:3]), values)
         if earlier is not values and repr(earlier) != repr(values):  # as text, so that NaN equals NaN
             _refuse_unread_difference(row, station)
+    if flaws and not rows:
+        raise flaws[0]
+    for flaw in flaws:
+        log.warning("%s That channel epoch is left out.", flaw)
     if odd := [code for code in map(unquote, rows) if not (code.isascii() and code.isprintable())]:
         log.warning("%s: %r is no usual code, and may match no trace. Give codes in plain letters.", name, odd[0])
     return {station: np.array(values, EPOCH) for station, values in rows.items()}
@@ -111,6 +124,10 @@ def _channel_of(row: Row) -> tuple[Any, ...]:
     elevation = row.number("elevation", 1000 * row.number("elevation_km"))
     heights = (metres if abs(metres) < _HIGHEST_M else math.nan for metres in (elevation, row.number("depth")))
     dip = row.number("dip")
+    if abs(dip) > 90:
+        log.warning(
+            "%s", row.error(f"the dip of {row.text('station')} {channel} cannot be {dip:g}, and is taken as unknown.")
+        )
     return (
         location,
         channel,

@@ -11,12 +11,18 @@ import obspy
 import pytest
 
 import pyglim
+from pyglim.arrays import blank
+from pyglim.config.recipe import Recipe
 from pyglim.demo.synthetic import inventory, recording
 from pyglim.formats.stations import parse_stations
 from pyglim.rf import channels as channels_module
 from pyglim.rf.channels import Channels
-from pyglim.rf.records import sensor_depth_km
+from pyglim.rf.plan import make_plan
+from pyglim.rf.records import CORRECTION, sensor_depth_km
 from pyglim.store.documents import Metadata, quakeml
+from pyglim.store.folder import Folder
+from pyglim.store.inventory import inventory_of
+from pyglim.store.raw import RawStation
 from tests.support import ARRAY, EVENTS, new_database
 
 STATION, EVENT = ARRAY[0], EVENTS[:1]
@@ -197,6 +203,13 @@ def fdsn_text(elevation=0, depths=(0,), scales=("", "", ""), units=("", "", ""))
     return "\n".join(lines).encode()
 
 
+def test_a_flawed_line_of_fdsn_text_costs_only_itself(caplog):
+    text = fdsn_text().replace(b"BHN|45", b"BHN|450").replace(b"|-90", b"|240")
+    assert table_of(text)["channel"].tolist() == ["BHE", "BHZ"]
+    assert "That channel epoch is left out" in caplog.text
+    assert "the dip of ONE BHZ cannot be 240" in caplog.text
+
+
 def test_scales_in_different_units_are_converted(tmp_path, right):
     db, _ = imported(tmp_path, stream(2), fdsn_text(scales=(1.2, 6e8, 6e8), units=("nm/s", "M/S", "m/s")))
     assert direct_p(db) == right
@@ -352,6 +365,16 @@ def test_responses_add_to_other_metadata_in_either_order(tmp_path, right):
 def test_responses_beside_the_waveforms_join_a_named_list_of_stations(tmp_path, right):
     write_responses(tmp_path / "in", "SACPZ.XA.ONE..{}")
     assert direct_p(imported(tmp_path, stream(3), b"station,lat,lon\nONE,45,10")[0]) == right
+
+
+def test_exported_metadata_hold_the_responses_and_the_headers_position(tmp_path):
+    write_responses(tmp_path / "in", "SACPZ.XA.ONE..{}")
+    db, _ = imported(tmp_path, stream(3), placed=True, stdp=100)
+    raw = RawStation.open("XA.ONE", Folder.at(db.path).segments("XA.ONE"))
+    plan = make_plan(raw.records, raw.events_of(raw.records), raw.channels, blank(CORRECTION, 0), Recipe())
+    table = table_of(xml(inventory_of(raw, raw.records, plan)))
+    assert set(table[["station_latitude", "sensor_depth", "height_flaw"]].tolist()) == {(45, 100, "")}
+    assert table["sensitivity"] == pytest.approx(GAIN * np.array([1, 1, 3]), rel=0.01)
 
 
 def test_a_response_is_not_removed_twice(tmp_path, right):
