@@ -172,7 +172,8 @@ def _make_writable(station: str, epoch: Any, channel: Any) -> None:
 def _not_replaced(old: list[Any], given: list[Any]) -> list[Any]:
     """The old station epochs, without the channel epochs that new ones overlap, and moved to where new ones say.
 
-    Responses that came alone, with no position, replace only each other.
+    Responses that came alone, with no position, replace only each other. A gain that stood in for a response gives way
+    to one.
     """
     kept = []
     for station in old:
@@ -183,6 +184,11 @@ def _not_replaced(old: list[Any], given: list[Any]) -> list[Any]:
             for channel in station.channels
             if not any(_same_channel(channel, other) and _overlap(channel, other) for other in fresh)
         ]
+        if not is_placed(station):
+            described = [channel for other in given for channel in other.channels if _has_gain(channel)]
+            station.channels = [channel for channel in station.channels if not _is_stand_in(channel, described)]
+            if not station.channels:
+                continue
         successor = next((other for other in new if _overlap(station, other)), None)
         if successor is not None:
             rise = known_height(successor.elevation) - known_height(station.elevation)
@@ -195,6 +201,16 @@ def _not_replaced(old: list[Any], given: list[Any]) -> list[Any]:
         if station.channels or successor is None:
             kept.append(station)
     return kept
+
+
+def _has_gain(channel: Any) -> bool:
+    return bool(getattr(getattr(channel.response, "instrument_sensitivity", None), "value", None))
+
+
+def _is_stand_in(channel: Any, described: list[Any]) -> bool:
+    if getattr(channel.response, "response_stages", None):
+        return False
+    return any(_same_channel(channel, other) and _overlap(channel, other) for other in described)
 
 
 def _forget_superseded_heights(epochs: list[Any]) -> None:

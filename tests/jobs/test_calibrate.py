@@ -264,8 +264,8 @@ def test_a_dipping_interface_seen_from_one_side_is_not_taken_for_a_turn():
 
 
 def test_every_row_is_listed_before_the_doubts_which_are_cut_short():
-    rows, assumptions = [f"row {n}" for n in range(100)], [f"doubt {n}" for n in range(100)]
-    lines = Calibration(findings=rows, assumptions=assumptions).lines()
+    rows, unclear = [f"row {n}" for n in range(100)], [f"doubt {n}" for n in range(100)]
+    lines = Calibration(findings=rows, unclear=unclear).lines()
     assert lines[:102] == [*rows, "", "doubt 0"]
     assert "doubt 99" not in lines
     assert any(line.startswith("85 more") for line in lines)

@@ -37,9 +37,10 @@ def report(database, *patterns, recipe="P", root=None):
 
 @pytest.fixture(scope="module")
 def database(tmp_path_factory):
-    """Two sound stations and one with only noise, in a folder whose name looks like markup."""
+    """Two sound stations and one whose noise is all rejected, in a folder whose name looks like markup."""
     stations = [*ARRAY[:2], SyntheticStation("XC.NOISE", 44.9, 9.8, noise=30)]
-    made = import_synthetic(tmp_path_factory.mktemp("report"), stations, EVENTS[:12])
+    settings = "[recipes.P]\nquality = 'weighted'\nmin_snr_vertical = 10"
+    made = import_synthetic(tmp_path_factory.mktemp("report"), stations, EVENTS[:12], settings)
     return pyglim.Database(made.path.rename(made.path.with_name(MARKUP)))
 
 
