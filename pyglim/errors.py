@@ -1,6 +1,8 @@
 """The exceptions that pyglim raises on purpose."""
 
-from collections.abc import Iterable, Sequence
+import errno
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -11,6 +13,38 @@ class PyglimError(Exception):
 
 class InputError(PyglimError, ValueError):
     """An argument, a setting or a file of the user's cannot be used."""
+
+
+class OutOfMemoryError(PyglimError, MemoryError):
+    """A job needed more memory than it could get. The argument is what the system said, and may be empty."""
+
+    def __str__(self) -> str:
+        cause = f" ({self.args[0]})" if self.args[0] else ""
+        return (
+            f"The memory ran out{cause}. What was finished is kept. Run it again with fewer --jobs or ranks on each "
+            "machine, fewer stations or a coarser grid."
+        )
+
+
+def is_out_of_memory(error: BaseException) -> bool:
+    """Under `ulimit -v`, the first thing to fail may also be a mapped file, a library or a thread."""
+    if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+        return True
+    signs = ("failed to map segment", "can't start new thread", "Unable to allocate", "memory allocation failed")
+    return isinstance(error, MemoryError) or (
+        isinstance(error, ImportError | OSError | RuntimeError) and any(sign in str(error) for sign in signs)
+    )
+
+
+@contextmanager
+def explaining_memory() -> Iterator[None]:
+    """Turn a lack of memory into an OutOfMemoryError."""
+    try:
+        yield
+    except Exception as error:
+        if isinstance(error, PyglimError) or not is_out_of_memory(error):
+            raise
+        raise OutOfMemoryError(str(error)) from None
 
 
 class DamagedFileError(PyglimError):

@@ -7,6 +7,7 @@ A `model` is the name of a TauP model, or the path of a 1-D or a 3-D one.
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Any, Literal
 
 import numpy as np
@@ -23,6 +24,7 @@ from pyglim.earth.sphere import destination
 from pyglim.errors import InputError
 from pyglim.formats.models import load_model
 from pyglim.formats.paths import PathName
+from pyglim.resources import check_memory
 from pyglim.rf.dataset import as_batch, labelled, one_station, with_meaning, with_records
 from pyglim.rf.migrate import direct_wave, migrate, rays_of
 from pyglim.rf.moveout import REFERENCE_SLOWNESS, moved_out
@@ -32,6 +34,7 @@ from pyglim.station.harmonics import fit_harmonics
 from pyglim.text import counted
 
 log = logging.getLogger(__name__)
+_DEPTH_BYTES = 100  # for each RF at each depth, most of them while its piercing point is found
 
 
 def moveout(
@@ -138,6 +141,7 @@ def to_depth(
         raise InputError(f"Multiples need P receiver functions, and these are {batch.phase}. Leave them out.")
     velocities = _model(model, batch)
     shells = Shells.of(velocities, depth_axis(settings, sensor_depth_km(batch.table).min()))
+    check_memory(len(batch) * len(shells.depth) * _DEPTH_BYTES, "The migration", "Raise depth_step, or give fewer RFs.")
     rays, weights = rays_of(batch.table, batch.phase, plane_wave=plane_wave), WEIGHTS.get(settings.multiples or "")
     migrated = {name: migrate(batch, rays, shells, weights, name) for name in ("rf", "transverse") if name in rfs}
     _warn_if_outside(velocities, migrated["rf"].outside, np.isfinite(migrated["rf"].amplitude), "migrated samples")
@@ -179,7 +183,8 @@ def station_stack(
         >>> pyglim.station_stack(rfs, "back_azimuth", width=90).back_azimuth.values.tolist()
         [0.0, 90.0, 180.0, 270.0]
     """
-    if by not in (None, *groups.BIN_WIDTHS) or not (0 <= bootstrap <= 10_000 and 0 < confidence < 1):
+    whole = isinstance(bootstrap, Integral) or not bootstrap
+    if by not in (None, *groups.BIN_WIDTHS) or not (whole and 0 <= bootstrap <= 10_000 and 0 < confidence < 1):
         raise InputError(
             f"`by` is one of {', '.join(groups.BIN_WIDTHS)}; `bootstrap` 0 to 10,000; `confidence` 0 to 1."
         )

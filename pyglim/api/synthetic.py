@@ -10,6 +10,7 @@ from pyglim.config.recipe import Recipe
 from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.errors import InputError
 from pyglim.forward.propagator import check_layers, surface_motion
+from pyglim.resources import check_memory, check_work
 from pyglim.rf import filters
 from pyglim.rf.dataset import check_slowness_unit, to_dataset
 from pyglim.rf.records import OUTCOME, Axis, RFs, Traces
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _RINGING_S = 400.0  # computed beyond the window, so that a sediment's ringing dies before it wraps around
+_SPECTRUM_BYTES, _LAYER_STEPS = 200, 100  # for each frequency at each slowness
 
 
 def synthetic_seismograms(
@@ -130,6 +132,9 @@ def _frequencies(recipe: Recipe) -> Floats:
 
 def _motion(layers: Floats, slowness: Floats, recipe: Recipe) -> Complexes:
     omega = 2 * np.pi * _frequencies(recipe)
+    values, remedy = len(slowness) * len(omega), "Give fewer slownesses or layers, a lower rate or a shorter window."
+    check_memory(values * _SPECTRUM_BYTES, "The synthetic", remedy)
+    check_work(values * len(layers) * _LAYER_STEPS, "The synthetic", remedy)
     motion = np.zeros((len(slowness), 3, len(omega)), complex)
     for row, p in enumerate(slowness):
         motion[row, :2] = surface_motion(layers, p / KM_PER_DEGREE, omega, recipe.shear)

@@ -30,7 +30,7 @@ def check_region(region: Any) -> Region:
     """A region that a caller gave."""
     if are_numbers(region, (4,)):
         west, east, south, north = map(float, region)
-        if -90 <= south <= north <= 90 and abs(east - west) <= 360:
+        if -90 <= south <= north <= 90 and abs(east - west) <= 360 and abs(west) <= 720:
             return west, east, south, north
     raise InputError(f"A region is west, east, south and north, in degrees, not {region!r}.")
 
@@ -39,6 +39,13 @@ def node_count(region: Region, spacing: float) -> float:
     """About how many nodes a grid has."""
     west, east, south, north = region
     return ((east - west + 360 * (east < west)) / spacing + 1) * ((north - south) / spacing + 1)
+
+
+def smoothing_steps(region: Region, spacing: float, km: float, kernel: str) -> float:
+    """About how many others each node is averaged with, along its row and its column."""
+    west, east, south, north = region
+    across = km / KM_PER_DEGREE * (8 if kernel == "gaussian" else 1)
+    return (min(across, 2 * (east - west + 360 * (east < west))) + min(across, 2 * (north - south))) / spacing
 
 
 def axes(region: Region, spacing: float) -> tuple[Floats, Floats]:

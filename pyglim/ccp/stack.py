@@ -18,6 +18,7 @@ from pyglim.earth.rays import Model, Rays, Shells, reference_of
 from pyglim.earth.sphere import RADIUS_KM, to_vectors
 from pyglim.earth.traveltimes import slowness_gradient
 from pyglim.errors import InputError
+from pyglim.rf.filters import HIGHEST_CORNER
 from pyglim.rf.migrate import direct_wave, filtered, migrate, rays_of
 from pyglim.rf.records import RFs, Traces
 
@@ -126,6 +127,11 @@ class TileStack:
         """The filtered traces of some RFs. Migration needs no table, which is slow to copy."""
         traces = Traces(rfs.traces["rf"].axis, rfs.traces["rf"].data[rows])
         low, high = self.settings.highpass or 0, self.settings.lowpass or 0
+        if low >= (highest := HIGHEST_CORNER * traces.axis.rate / 2):
+            raise InputError(
+                f"A highpass of {low:g} Hz leaves nothing of the RFs of {rfs.station}, which have "
+                f"{traces.axis.rate:g} samples a second. Give one below {highest:g} Hz; it is not a period."
+            )
         return replace(rfs, table=rfs.table[:0], traces={"rf": filtered(traces, low, high) if low or high else traces})
 
     def result(self, bins: slice = slice(None)) -> dict[str, np.ndarray]:

@@ -15,10 +15,12 @@ from pyglim.ccp.station_line import station_line
 from pyglim.earth.paths import Path
 from pyglim.earth.sphere import KM_PER_DEGREE, check_point, to_coordinates, to_vectors
 from pyglim.errors import InputError
+from pyglim.resources import check_memory, check_work
 
 log = logging.getLogger(__name__)
 
 _MOST_CELLS = 500_000_000
+_POINT_BYTES, _CELL_BYTES = 80, 24  # while a result is made: a place and its nearest bin; three fields, twice
 _STATION_COLUMNS = ("station", "station_latitude", "station_longitude", "station_elevation")
 _KM = {"units": "km"}
 
@@ -80,9 +82,13 @@ class Volume:
         path, bin_km = Path.through(waypoints), self._spacing * KM_PER_DEGREE
         if not 0 <= (width := check_number(width, "width")) <= 10_000:
             raise InputError(f"A section's width must be from 0 to 10,000 km, not {width:g}.")
-        columns = np.ceil(path.ends[-1] / (bin_km / 4 if step is None else check_positive(step, "step"))) + 1
+        columns = (
+            np.ceil(path.ends[-1] / (bin_km / 4 if step is None else check_positive(step, "step in km", 0.001, 40_000)))
+            + 1
+        )
         asides = np.linspace(-width / 2, width / 2, 2 * int(np.ceil(width / bin_km)) + 1)
         _check_size(columns * len(asides) * len(self._depth), "a larger step or a narrower swath")
+        check_memory(columns * (_POINT_BYTES + len(self._depth) * _CELL_BYTES), "The section", "Ask for a larger step.")
         distance = np.linspace(0, path.ends[-1], int(columns))
         parts = [
             self._swath(path, distance[part], asides) for part in batches(len(distance), max(4096 // len(asides), 1))
@@ -191,13 +197,16 @@ class Volume:
             >>> cube = volume.grid(depth=(20, 60), smooth=10)
         """
         rows = slice(0, len(self._depth)) if depth is None else self._rows_between(depth)
-        spacing = self._spacing / 2 if spacing is None else check_positive(spacing, "spacing")
+        spacing = self._spacing / 2 if spacing is None else check_positive(spacing, "spacing in degrees", 1e-5, 180)
         edges = self._region if region is None else grid.check_region(region)
-        smooth = check_number(smooth, "length to smooth over")
-        _check_size(
-            grid.node_count(edges, spacing) * (rows.stop - rows.start),
-            "a larger spacing, or a smaller region or depth range",
-        )
+        if (smooth := check_number(smooth, "length to smooth over")) > 0:
+            check_number(smooth, "length to smooth over, in km,", 0.001, 40_000)
+        nodes, depths = grid.node_count(edges, spacing), rows.stop - rows.start
+        remedy = "a larger spacing, or a smaller region or depth range"
+        _check_size(nodes * depths, remedy)
+        check_memory(nodes * (_POINT_BYTES + depths * _CELL_BYTES), "The grid", f"Ask for {remedy}.")
+        steps = nodes * depths * grid.smoothing_steps(edges, spacing, smooth, kernel)
+        check_work(steps, "The smoothing", f"Ask for a shorter length, {remedy}.")
         latitude, longitude = grid.axes(edges, spacing)
         fields = self._values.at(to_vectors(latitude[:, None], longitude).reshape(-1, 3), rows)
         self._require_lit(

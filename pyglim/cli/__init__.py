@@ -14,7 +14,7 @@ from typer.core import TyperGroup
 
 from pyglim import __version__, progress
 from pyglim.cli import calibrate, ccp, db, db_import, demo, hk, plot, report, rf
-from pyglim.errors import InputError, PyglimError
+from pyglim.errors import InputError, PyglimError, explaining_memory
 from pyglim.parallel.launcher import is_first_rank
 from pyglim.parallel.pool import interrupted
 from pyglim.parallel.processes import ONE_THREAD
@@ -75,7 +75,8 @@ def main() -> None:
     columns.setLevel(logging.INFO)
     columns.addHandler(logging.StreamHandler())
     try:
-        app(prog_name="pyglim")
+        with explaining_memory():
+            app(prog_name="pyglim")
     except (PyglimError, OSError) as error:
         if is_first_rank():
             print(f"Error: {error}", file=sys.stderr)

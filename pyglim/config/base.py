@@ -16,6 +16,12 @@ def _ascending(pair: tuple[float, float]) -> tuple[float, float]:
 
 Interval = Annotated[tuple[float, float], AfterValidator(_ascending)]
 
+LARGEST = 1e30
+"""Of a number that people set huge to mean "no limit". It is still a number in single precision."""
+
+LOWEST_HZ, HIGHEST_HZ = 1e-4, 1e5
+"""Of a filter's corner: below the Earth's slowest free oscillation, and at the fastest raw trace that is read."""
+
 
 def lower_case(value: Any) -> Any:
     """A validator for choices, which may be written in any letter case."""
@@ -62,6 +68,9 @@ def _telling(problems: list[Any]) -> list[Any]:
 def _explain(problem: Any) -> str:
     key = ".".join(part for part in problem["loc"] if isinstance(part, str) and "[" not in part)
     text = problem["msg"].removeprefix("Value error, ").replace("Input should", "should").rstrip(". ")
+    if problem["type"].startswith(("less_than", "greater_than")):  # pydantic writes 1e30 with all its zeros
+        (bound,) = problem["ctx"].values()
+        text = f"{text.rpartition(' ')[0]} {bound:g}"
     if problem["type"] not in ("value_error", "missing"):
         text += f", not {problem['input']!r}"
     return f"{key}: {text}." if key else f"{text}."

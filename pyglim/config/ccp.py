@@ -2,12 +2,13 @@
 
 from typing import Any, Literal, Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from pyglim.config.base import Frozen
+from pyglim.config.base import HIGHEST_HZ, LOWEST_HZ, Frozen
 
 MULTIPLES_DEPTH_KM = 200.0
 MOST_DEPTHS = 20_000
+_FINEST_DEGREES = 1e-4  # 11 m
 
 # The weight of each wave. PpSs+PsPs is negative at a velocity increase, so its weight is too.
 WEIGHTS = {
@@ -21,16 +22,16 @@ WEIGHTS = {
 class CCPSettings(Frozen):
     """Options of `pyglim ccp` and `Database.ccp`."""
 
-    spacing: float | None = Field(default=None, gt=0, le=30)
+    spacing: float | None = Field(default=None, ge=_FINEST_DEGREES, le=30)
     """Degrees between bins. By default it follows the distance between stations, and the radius."""
-    radius: float | None = Field(default=None, gt=0, le=30)
+    radius: float | None = Field(default=None, ge=_FINEST_DEGREES, le=30)
     """A sample goes to each bin within this many degrees. By default, cos 30° times a given spacing; with
     neither, what holds enough signal."""
-    min_depth: float | None = Field(default=None, ge=-9)
+    min_depth: float | None = Field(default=None, ge=-9, le=2800)
     """The top, in km below sea level. By default, the highest station."""
     max_depth: float = Field(default=750.0, gt=0, le=2800)
     """The bottom, in km below sea level; with multiples 200 at most, and by default."""
-    depth_step: PositiveFloat = 1.0
+    depth_step: float = Field(default=1.0, ge=0.001, le=1400)
     """Kilometres between depths."""
     model: str = "iasp91"
     """A TauP model's name, or the path of a 1-D or 3-D model."""
@@ -42,13 +43,13 @@ class CCPSettings(Frozen):
     """Give each converted ray the slowness of its parent, as for synthetics made with plane waves."""
     multiples: Literal["PpPs", "PpSs", "zhu", "equal"] | None = None
     """Stack `PpPs` or `PpSs` alone, or both with Ps, under `zhu`'s or `equal` weights."""
-    fresnel: PositiveFloat | None = None
+    fresnel: float | None = Field(default=None, gt=0, le=200)
     """Let the radius grow with depth as the Fresnel zone of this period, in seconds."""
     taper: bool = False
     """Weigh samples by (1 - d²/r²)² at a distance d from a bin of radius r."""
-    lowpass: PositiveFloat | None = None
+    lowpass: float | None = Field(default=None, ge=LOWEST_HZ, le=HIGHEST_HZ)
     """Low-pass the RFs at this frequency before migration, in Hz."""
-    highpass: PositiveFloat | None = None
+    highpass: float | None = Field(default=None, ge=LOWEST_HZ, le=HIGHEST_HZ)
     """High-pass the RFs at this frequency before migration, in Hz."""
     bootstrap: int = Field(default=0, ge=0, le=1000)
     """Also store this many bootstrap stacks, from which picks get intervals."""

@@ -73,9 +73,9 @@ class Events(Frozen):
     """The first day, or a time in UTC."""
     end: Moment | None = None
     """The last day, or a time in UTC. Leave it out for "until now"."""
-    min_magnitude: float = Field(default=5.5, le=10)
+    min_magnitude: float = Field(default=5.5, ge=-10, le=10)
     """The smallest magnitude."""
-    max_magnitude: float | None = None
+    max_magnitude: float | None = Field(default=None, ge=-10, le=100)
     """The largest magnitude."""
     min_depth: float | None = Field(default=None, ge=0, le=1000)
     """The shallowest source, in km."""
@@ -145,13 +145,13 @@ class Limits(Frozen):
 
     connections: int = Field(default=2, ge=1, le=64)
     """The most connections to a host at once, over all ranks."""
-    requests_per_second: float = Field(default=5.0, ge=0.001)
+    requests_per_second: float = Field(default=5.0, ge=0.001, le=1e9)
     """The most requests to a host each second, over all ranks."""
     method: Literal["post", "get"] = "post"
     """`post` asks for many records at once. `get` asks for one, and suits a server that has no bulk requests."""
     records_per_request: int = Field(default=200, ge=1, le=10_000)
     """The most three-component records in one request."""
-    timeout: float = Field(default=120.0, gt=0, le=3600)
+    timeout: float = Field(default=120.0, ge=0.001, le=3600)
     """Seconds of silence after which a request has failed."""
     attempts: int = Field(default=4, ge=1, le=10)
     """Tries of a request before it is left to the next update."""
@@ -159,7 +159,7 @@ class Limits(Frozen):
     """Seconds before the second try. Each later wait is twice as long."""
     max_pause: float = Field(default=300.0, ge=0, le=DAY_S)
     """A host that asks for more seconds of pause than this, in a row, is left to the next update."""
-    max_answer_mb: float = Field(default=256.0, gt=0)
+    max_answer_mb: float = Field(default=256.0, ge=0.001, le=1e9)
     """A larger answer, in MB, is dropped and asked for in halves."""
 
     _any_case = field_validator("method", mode="before")(lower_case)
@@ -168,9 +168,9 @@ class Limits(Frozen):
 class Download(Limits):
     """Limits for all centres, and when to ask again."""
 
-    recent_days: float = Field(default=14.0, ge=0)
+    recent_days: float = Field(default=14.0, ge=0, le=1e9)
     """For this many days after an earthquake, each update asks again for records that are absent or partial."""
-    metadata_days: float = Field(default=30.0, ge=0)
+    metadata_days: float = Field(default=30.0, ge=0, le=1e9)
     """Responses are fetched again after this many days, and whenever a centre's list of channels changes."""
 
 

@@ -2,9 +2,9 @@
 
 import math
 from pathlib import Path
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import Field, NonNegativeFloat, model_validator
+from pydantic import Field, model_validator
 
 from pyglim.config.base import Interval
 from pyglim.config.station import StationSettings
@@ -12,6 +12,10 @@ from pyglim.config.station import StationSettings
 VP_RANGE = (1.0, 10.0)
 _MOST_NODES = 1_000_000
 _WIDEST_STEPS = (0.01, 0.25)  # of κ and H: the peak is so narrow that a coarser search sticks to its nodes
+_MOST_DRAWN_NODES = 4_000_000_000  # nodes times draws: a minute at a station whose stack has no clear peak
+_LEAST_WEIGHT = 1e-6
+
+Weight = Annotated[float, Field(ge=0, le=1e6)]
 
 
 class HKSettings(StationSettings):
@@ -25,13 +29,13 @@ class HKSettings(StationSettings):
     """Your doubt about Vp, as a standard deviation in km/s. It is part of `h_total_std_km` and `h_ps_std_km`."""
     h_range: Interval = (20.0, 80.0)
     """The thicknesses that are searched, in km."""
-    h_step: float = Field(default=0.25, ge=0.001)
+    h_step: float = Field(default=0.25, ge=0.001, le=300)
     """Kilometres between the grid's thicknesses. A step above the default thins the kept grid, and not the search."""
     kappa_range: Interval = (1.55, 2.05)
     """The ratios Vp/Vs that are searched."""
-    kappa_step: float = Field(default=0.01, ge=0.0001)
+    kappa_step: float = Field(default=0.01, ge=0.0001, le=10)
     """The same for its ratios."""
-    weights: tuple[NonNegativeFloat, NonNegativeFloat, NonNegativeFloat] = (0.7, 0.2, 0.1)
+    weights: tuple[Weight, Weight, Weight] = (0.7, 0.2, 0.1)
     """The weights of Ps, PpPs and PpSs+PsPs; the last is subtracted."""
     coherence: float = Field(default=0.0, ge=0, le=10)
     """Weight each wave by its phase coherence to this power. 2 is usual, and 0 is the plain stack."""
@@ -50,8 +54,10 @@ class HKSettings(StationSettings):
             raise ValueError("h_range is in km, and must lie between 0 and 300")
         if self.kappa_range[0] <= 1 or self.kappa_range[1] > 10:
             raise ValueError("kappa_range is of Vp/Vs, and must lie above 1 and not above 10")
-        if sum(weight > 0 for weight in self.weights) < 2:
-            raise ValueError("weights: one wave cannot give both H and κ, so at least two must be above 0")
+        if sum(weight >= _LEAST_WEIGHT for weight in self.weights) < 2:
+            raise ValueError(
+                f"weights: one wave cannot give both H and κ, so at least two must be above {_LEAST_WEIGHT:g}"
+            )
         if min(self.shape) < 3:
             raise ValueError("the grid needs 3 nodes or more each way. Lower h_step or kappa_step")
         rows, columns = ((nodes - 1) * parts + 1 for nodes, parts in zip(self.shape, self.splits, strict=True))
@@ -59,6 +65,11 @@ class HKSettings(StationSettings):
             raise ValueError(
                 f"the grid has {rows * columns:,} nodes, and may have {_MOST_NODES:,}. Narrow the ranges, or "
                 "raise h_step or kappa_step; the maximum is placed between nodes anyway"
+            )
+        if rows * columns * self.bootstrap > _MOST_DRAWN_NODES:
+            raise ValueError(
+                f"a grid of {rows * columns:,} nodes may have {_MOST_DRAWN_NODES // (rows * columns):,} draws. "
+                "Lower bootstrap, or raise h_step or kappa_step"
             )
         return self
 

@@ -4,14 +4,36 @@ import hashlib
 import json
 from collections.abc import Callable, Iterable
 from os import PathLike
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
-from pyglim.config.base import Frozen, Interval, lower_case
+from pyglim.config.base import HIGHEST_HZ, LARGEST, LOWEST_HZ, Frozen, Interval, lower_case
 
 Phase = Literal["P", "PP", "S", "SKS", "ScS"]
 Method = Literal["iterative", "waterlevel", "damped", "noise", "spiking", "multitaper", "none"]
+
+SURFACE_KM_S = (0.01, 10.0)
+"""The slowest Vs and the fastest Vp under a station: beyond sea-floor mud, and beyond mantle rock."""
+
+_WINDOWS = (
+    *("window", "min_window", "source_window", "lags"),
+    *("noise_window", "signal_window", "coda_window", "precursor_window"),
+)
+_HOUR_S = 3600
+_LEAST_SHARE = 1e-20  # its inverse is still a number in single precision
+_MOST_SAMPLES = 250_000  # of a record: a batch then takes some GB
+_MOST_STEPS = 1e10  # of one record's deconvolution: some seconds
+
+
+def _corner(hertz: float) -> float:
+    if hertz and not LOWEST_HZ <= hertz <= HIGHEST_HZ:
+        raise ValueError(f"a corner must be 0, or from {LOWEST_HZ:g} to {HIGHEST_HZ:,.0f} Hz, not {hertz:g}")
+    return hertz
+
+
+Corner = Annotated[float, AfterValidator(_corner)]
+Threshold = Annotated[float, Field(ge=0, le=LARGEST)]
 
 _SHEAR: dict[str, Any] = {
     "max_depth": 300.0,
@@ -79,7 +101,7 @@ class Recipe(Frozen):
     """The nearest event, in degrees."""
     max_distance: float = Field(default=95.8, ge=0, le=180)
     """The farthest event, in degrees."""
-    max_depth: PositiveFloat = 800.0
+    max_depth: float = Field(default=800.0, gt=0, le=10_000)
     """The deepest source, in km."""
 
     sampling_rate: float = Field(default=10.0, ge=1, le=500)
@@ -93,11 +115,11 @@ class Recipe(Frozen):
     pre_filter: Interval = (0.005, 0.01)
     """Response removal passes nothing below the first frequency and all above the second, in Hz."""
 
-    bands: tuple[tuple[NonNegativeFloat, NonNegativeFloat], ...] = Field(
-        default=((0.03, 0.0), (0.1, 0.0), (0.5, 0.0)), min_length=1
+    bands: tuple[tuple[Corner, Corner], ...] = Field(
+        default=((0.03, 0.0), (0.1, 0.0), (0.5, 0.0)), min_length=1, max_length=100
     )
     """Pass bands in Hz to choose from. An upper corner of 0 means `lowpass`."""
-    lowpass: NonNegativeFloat = 1.5
+    lowpass: Corner = 1.5
     """The upper corner in Hz of bands that have none; 0 leaves them open."""
     quality: Literal["weighted", "ladder", "vertical", "none"] = "ladder"
     """`weighted`: reject the hopeless, and weigh the rest by their noise. `ladder`: every ratio, band by band.
@@ -111,13 +133,13 @@ class Recipe(Frozen):
     """Seconds that measure the coda."""
     precursor_window: Interval = (-50.0, -10.0)
     """Seconds that measure the precursors of an S phase."""
-    min_snr_vertical: NonNegativeFloat = 10.0
+    min_snr_vertical: Threshold = 10.0
     """The least ratio of mean squares, signal over noise, on Z; 0 for no limit."""
-    min_snr_radial: NonNegativeFloat = 7.5
+    min_snr_radial: Threshold = 7.5
     """The same on R."""
-    max_coda_ratio: PositiveFloat = 1.0
+    max_coda_ratio: float = Field(default=1.0, gt=0, le=LARGEST)
     """The largest ratio of coda over signal, on R."""
-    min_precursor_ratio: NonNegativeFloat = 0.0
+    min_precursor_ratio: Threshold = 0.0
     """The least ratio of Z over R among the precursors; 0 for no limit."""
 
     rotation: Literal["rtz", "lqt", "psvsh"] = "rtz"
@@ -131,7 +153,7 @@ class Recipe(Frozen):
 
     deconvolution: Method | Callable[..., Any] = "iterative"
     """`iterative`, `waterlevel`, `damped`, `noise`, `spiking`, `multitaper` or `none`."""
-    gauss: PositiveFloat = 2.5
+    gauss: float = Field(default=2.5, ge=0.01, le=1000)
     """The width a of the Gaussian filter exp(-ω²/4a²)."""
     source_window: Interval = (-30.0, 110.0)
     """The seconds of the source component that are used, within `window`."""
@@ -141,20 +163,20 @@ class Recipe(Frozen):
     """Iterative: the times at which spikes may lie. By default, all of `lags`."""
     max_spikes: int = Field(default=200, ge=1, le=100_000)
     """Iterative: the most spikes."""
-    min_improvement: NonNegativeFloat = 0.001
+    min_improvement: float = Field(default=0.001, ge=0, le=100)
     """Iterative: stop when a spike improves the fit by less than this, in per cent."""
     prewhiten: bool = False
     """Iterative: weigh each frequency by the record's noise there, so that the spikes fit the signal."""
-    water_level: float = Field(default=0.05, gt=0, le=1)
+    water_level: float = Field(default=0.05, ge=_LEAST_SHARE, le=1)
     """Water level: as a share of the source's peak power."""
-    damping: PositiveFloat = 0.01
+    damping: float = Field(default=0.01, ge=_LEAST_SHARE, le=1e6)
     """Damped: the constant, as a share of the source's peak power."""
-    white_noise: PositiveFloat = 0.1
+    white_noise: float = Field(default=0.1, ge=_LEAST_SHARE, le=1e6)
     """Spiking: the share by which the source's autocorrelation is raised at lag 0."""
     taper_length: float = Field(default=10.0, ge=2, le=3600)
     """Multitaper: the seconds of each of the sliding windows."""
 
-    max_amplitude: PositiveFloat = 1.5
+    max_amplitude: float = Field(default=1.5, gt=0, le=LARGEST)
     """Reject an RF whose largest absolute value is above this."""
     min_fit: float = Field(default=0.0, ge=0, le=100)
     """Reject an RF that explains less than this share of the record's energy, in per cent."""
@@ -182,7 +204,7 @@ class Recipe(Frozen):
             raise ValueError("min_distance must be below max_distance")
         for name in ("window", "min_window", "source_window", "lags"):
             first, last = getattr(self, name)
-            if not -3600 <= first <= 0 < last <= 3600:
+            if not -_HOUR_S <= first <= 0 < last <= _HOUR_S:
                 raise ValueError(f"{name} must hold the onset, at 0 s, and stay within an hour of it")
         if any(0 < (high or self.lowpass) <= low for low, high in self.bands):
             raise ValueError("each of the bands must be [low, high] in Hz, with high (or lowpass) above low")
@@ -208,6 +230,41 @@ class Recipe(Frozen):
             raise ValueError("the back_azimuth can be measured on P phases only")
         if self.spike_lags and not self.lags[0] <= self.spike_lags[0] <= self.spike_lags[1] - 1 <= self.lags[1] - 1:
             raise ValueError("spike_lags must span a second or more, within lags")
+        return self
+
+    @model_validator(mode="after")
+    def _physical(self) -> Self:
+        for name in _WINDOWS:
+            first, last = getattr(self, name)
+            if first < -_HOUR_S or last > _HOUR_S or (last - first) * self.sampling_rate < 1 - 1e-9:
+                raise ValueError(f"{name} must stay within an hour of the onset, and span a sample or more")
+        nyquist = self.sampling_rate / 2
+        if self.bands[0][0] >= 0.9 * nyquist:  # where the upper corner is held
+            raise ValueError(f"the first of the bands must start below {0.9 * nyquist:g} Hz at this sampling_rate")
+        if not (0 <= self.pre_filter[0] < nyquist and 1e-6 <= self.pre_filter[1] <= HIGHEST_HZ):
+            raise ValueError(
+                f"pre_filter is in Hz: it must start from 0 to {nyquist:g}, and end from 1e-06 to {HIGHEST_HZ:,.0f}"
+            )
+        if isinstance(self.surface_velocities, tuple):
+            (vp, vs), (slowest, fastest) = self.surface_velocities, SURFACE_KM_S
+            if vs < slowest or vp > fastest:
+                raise ValueError(f"surface_velocities are in km/s, and must lie from {slowest:g} to {fastest:g}")
+        return self
+
+    @model_validator(mode="after")
+    def _small_enough(self) -> Self:
+        ends = [end for name in _WINDOWS if name != "source_window" for end in getattr(self, name)]
+        if (samples := (max(ends) - min(ends)) * self.sampling_rate) > _MOST_SAMPLES:
+            raise ValueError(
+                f"the windows and lags span {samples:,.0f} samples, and the most is {_MOST_SAMPLES:,}. "
+                "Shorten them, or lower sampling_rate"
+            )
+        lags = (self.lags[1] - self.lags[0]) * self.sampling_rate
+        pulse = 9 * self.sampling_rate / self.gauss  # its samples, out to where it has died away
+        if self.deconvolution == "iterative" and lags * (self.max_spikes + pulse) > _MOST_STEPS:
+            raise ValueError("each record would take too long. Lower sampling_rate or max_spikes, or shorten lags")
+        if self.deconvolution == "spiking" and lags**2 > _MOST_STEPS:
+            raise ValueError("each record would take too long. Lower sampling_rate, or shorten lags")
         return self
 
     @property

@@ -4,12 +4,13 @@ from typing import Any
 
 from pydantic import field_validator, model_validator
 
-from pyglim.config.base import Frozen
+from pyglim.config.base import LARGEST, Frozen
 from pyglim.errors import InputError
 from pyglim.text import to_seconds
 
 Range = tuple[float | None, float | None] | None
 CIRCULAR = ("back_azimuth", "longitude")
+_TWO_TURNS = 720.0
 
 
 class Selection(Frozen):
@@ -54,6 +55,9 @@ class Selection(Frozen):
         for name, (low, high) in self.ranges().items():
             if name in CIRCULAR and (low is None or high is None):
                 raise ValueError(f"{name} goes round a circle, so it needs both ends")
+            most = _TWO_TURNS if name in CIRCULAR else LARGEST
+            if max(abs(low or 0), abs(high or 0)) > most:
+                raise ValueError(f"{name}: each end must lie from {-most:g} to {most:g}")
             if name not in CIRCULAR and low is not None and high is not None and low > high:
                 raise ValueError(f"{name}: the lower end must come first")
         return self

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import Field, PrivateAttr, field_validator
 
-from pyglim.config.base import Frozen
+from pyglim.config.base import HIGHEST_HZ, Frozen
 from pyglim.config.download import CentreName, Download, Events, Provider, Stations
 from pyglim.config.recipe import PHASE_DEFAULTS, Recipe, chooses_quality, phase_named
 from pyglim.errors import InputError
@@ -25,7 +25,7 @@ class Raw(Frozen):
 
     half_window: float = Field(default=120.0, ge=30, le=3600)
     """Seconds kept on each side of the onset."""
-    sampling_rate: float | None = Field(default=10.0, ge=1)
+    sampling_rate: float | None = Field(default=10.0, ge=1, le=HIGHEST_HZ)
     """Faster records are filtered and resampled to this rate, in Hz. "native" keeps every rate."""
 
     @field_validator("sampling_rate", mode="before")

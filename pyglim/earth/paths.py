@@ -22,7 +22,8 @@ class Path(NamedTuple):
         """The path through two or more (latitude, longitude) pairs."""
         try:
             latitude, longitude = np.array(waypoints, float).T
-            length, azimuth = distance_and_azimuth(latitude[:-1], longitude[:-1], latitude[1:], longitude[1:])
+            with np.errstate(invalid="ignore"):  # for a point that is not on Earth, which is refused below
+                length, azimuth = distance_and_azimuth(latitude[:-1], longitude[:-1], latitude[1:], longitude[1:])
         except (TypeError, ValueError, IndexError):
             length = np.empty(0)
         if not len(length):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyglim.arrays import Table
+from pyglim.config.recipe import SURFACE_KM_S
 from pyglim.errors import InputError
 from pyglim.formats.table_columns import Column, angle_column, time_column, velocity_column
 from pyglim.formats.table_rows import ZONE_COLUMN, Row
@@ -106,7 +107,7 @@ def _refuse_unread(row: Row) -> None:
 
 def _correction(row: Row) -> tuple[Any, ...]:
     vp, vs = row.number("vp_km_s"), row.number("vs_km_s")
-    if vp <= 0 or vs <= 0 or vs >= vp or vp > 9 or vs > 5:
+    if vp < SURFACE_KM_S[0] or vs < SURFACE_KM_S[0] or vs >= vp or vp > 9 or vs > 5:
         raise row.error("the surface velocities must be in km/s, with vp_km_s above vs_km_s.")
     first = row.number("azimuth")
     second = row.number("second_azimuth", first + 90)  # or an earlier row's would outlive its own first azimuth

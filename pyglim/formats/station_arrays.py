@@ -1,5 +1,6 @@
 """The netCDF-4 file beside a per-station method's table, with its columns and each station's arrays."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,12 @@ from pyglim.store.version import FORMAT
 def grids_beside(table: Path) -> Path:
     """Where the arrays of a table are kept: hk.csv has hk_grids.nc."""
     return table.parent / f"{table.stem}_grids.nc"
+
+
+def arrays_bytes(method: Method[Settings], settings: Settings) -> int:
+    """What one station's arrays take of the file."""
+    axes = method.coordinates(settings) if method.coordinates else {}
+    return sum(4 * math.prod(len(axes[name].values) for name in array.dimensions) for array in method.arrays.values())
 
 
 class ArrayFile:

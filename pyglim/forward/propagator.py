@@ -10,6 +10,8 @@ from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.errors import InputError
 
 _MANTLE_KM, _FASTEST_VP = 2900.0, 15.0
+_HALF_SPACE_KM = 1e30  # its thickness is not used, and people write 0 or something huge
+_SLOWEST_VS, _DENSITIES = 1e-6, (0.001, 1e5)  # a tiny Vs stands in for water; only ratios of densities count
 
 
 def check_layers(layers: Sequence[Sequence[float]] | Floats) -> Floats:
@@ -23,8 +25,13 @@ def check_layers(layers: Sequence[Sequence[float]] | Floats) -> Floats:
     thickness, vp, vs, density = rows.T
     if (thickness < 0).any() or (vs <= 0).any() or (vp <= vs).any() or (density <= 0).any():
         raise InputError("Every layer needs thickness ≥ 0, vp > vs > 0 and density > 0, in that order.")
-    if thickness[:-1].sum() > _MANTLE_KM or vp.max() > _FASTEST_VP:
+    if thickness[:-1].sum() > _MANTLE_KM or thickness[-1] > _HALF_SPACE_KM or vp.max() > _FASTEST_VP:
         raise InputError("The layers are too thick or too fast for the mantle. Give them in km and km/s.")
+    if vs.min() < _SLOWEST_VS or density.min() < _DENSITIES[0] or density.max() > _DENSITIES[1]:
+        raise InputError(
+            f"Every layer needs a Vs of {_SLOWEST_VS:g} km/s or more, and a density from {_DENSITIES[0]:g} to "
+            f"{_DENSITIES[1]:,.0f}."
+        )
     return rows
 
 

@@ -18,7 +18,7 @@ import numpy as np
 
 from pyglim import progress
 from pyglim.arrays import Floats, Mask, Table, batches
-from pyglim.ccp import bin_size, bins
+from pyglim.ccp import bin_size, bins, cost
 from pyglim.ccp import sample as ccp_sample
 from pyglim.ccp.stack import TileStack, bytes_per_cell, depth_axis, fresnel_zone, ray_reach, within
 from pyglim.config.ccp import CCPSettings
@@ -40,7 +40,6 @@ from pyglim.text import counted, some_of
 
 log = logging.getLogger(__name__)
 
-MOST_BINS = 10_000_000
 _TILE_BYTES = 250_000_000
 _COVERING_RADIUS = 0.79  # of the spacing: the least that leaves next to none of the lattice's sphere uncovered
 _AS_BEFORE = (
@@ -111,6 +110,7 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
         zip(RFSet._fields, map(np.array, zip(*(reader.summary for reader in readers), strict=True)), strict=True)
     )
     depth = depth_axis(settings, sets["top"].min())
+    cost.check_block(settings, len(depth))
     reach = ray_reach(model, phase, settings.max_depth, sets["max_slowness"])
     sites = bins.Sites(sets["latitude"], sets["longitude"], reach + sets["spread"], sets["rfs"])
     sample = _read_sample(readers, sites)
@@ -127,7 +127,8 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
         radii = np.maximum(radii, fresnel_zone(settings.fresnel, model, phase, depth))
     sharing = ccp_sample.shared_noise(sample.groups, settings, Shells.of(reference_of(model), depth), settings.radius)
     sites = sites._replace(reach=sites.reach + radii.max())
-    latitude, longitude = _lattice(sites, settings.spacing, len(depth) * (12 + 4 * settings.bootstrap))
+    cost.check_bins(settings, sites, radii, pool.size)
+    latitude, longitude = _lattice(sites, settings.spacing)
     vectors = to_vectors(latitude, longitude)
     tiles = bins.make_tiles(sites, vectors, _TILE_BYTES // (len(depth) * bytes_per_cell(settings)), pool.size)
 
@@ -224,14 +225,7 @@ def _with_bin_size(settings: CCPSettings, sites: bins.Sites, notes: list[str]) -
     return settings.model_copy(update={"spacing": spacing, "radius": radius})
 
 
-def _lattice(sites: bins.Sites, spacing: float, bytes_per_bin: int) -> tuple[Floats, Floats]:
-    caps = 10 / np.radians(spacing) ** 2 * np.sum(np.sin(np.radians(sites.reach.clip(max=180)) / 2) ** 2)
-    if caps > MOST_BINS and (count := bins.estimated_bins(sites, spacing)) > MOST_BINS:
-        raise InputError(
-            f"A spacing of {spacing:g}° needs about {count:.2g} bins and {count * bytes_per_bin / 1e9:,.0f} GB, and "
-            f"the most is {MOST_BINS:,} bins. Use a --spacing of {1.05 * spacing * np.sqrt(count / MOST_BINS):.2g} "
-            "or more, fewer stations, or a smaller --max-depth."
-        )
+def _lattice(sites: bins.Sites, spacing: float) -> tuple[Floats, Floats]:
     latitude, longitude = bins.find_bins(sites, spacing)
     if not len(latitude):
         raise InputError("No bin lies in reach of a station. Raise --radius, or lower --spacing.")

@@ -10,12 +10,14 @@ import numpy as np
 from pyglim.arrays import Floats, batches
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth
 from pyglim.jobs.query import Query, StationReader
+from pyglim.resources import STEPS_PER_SECOND, check_memory, check_work
 from pyglim.rf.records import RFs
 from pyglim.station.pooling import Pooled, in_patches, neighbours
 
 _STATIONS_PER_TASK = 16  # a station takes milliseconds, which is about what it costs to hand a task over
 _POOLS_PER_TASK = 128  # the larger a task, the fewer stations are read again by the next
 _SAME_PLACE = 1e-6  # degrees
+_RF_BYTES, _RF_STEPS = 12_000, 10_000  # of an RF of the default length in a pool
 
 
 class Neighbourhood(NamedTuple):
@@ -65,6 +67,17 @@ def neighbourhoods(readers: Sequence[StationReader], radius_km: float) -> list[N
     return [
         Neighbourhood(own, [everyone[i] for i in others], radius_km) for own, others in zip(readers, near, strict=True)
     ]
+
+
+def check_pools(stations: Sequence[Neighbourhood], workers: int) -> None:
+    """Refuse pools of which one is too large for the memory, or all are more than a day's work."""
+    if not any(station.others for station in stations):
+        return
+    sizes = [sum(reader.summary.rfs for reader in station.readers) for station in stations]
+    remedy = "Lower --pool, which is in km."
+    if not stations[0].own.query.selection.ranges():  # the index cannot tell how many RFs those leave
+        check_memory(max(sizes) * _RF_BYTES, f"A pool of {max(sizes):,} RFs", remedy)
+    check_work(sum(sizes) * _RF_STEPS / workers, "Stacking these pools", remedy, 24 * 3600 * STEPS_PER_SECOND)
 
 
 def as_tasks(stations: Sequence[Neighbourhood], workers: int) -> list[Sequence[Neighbourhood]]:

@@ -12,12 +12,13 @@ from typing import Any, TypeVar
 
 from pyglim import progress
 from pyglim.errors import InputError
-from pyglim.formats.station_arrays import creating, grids_beside
+from pyglim.formats.station_arrays import arrays_bytes, creating, grids_beside
 from pyglim.formats.tables import write_table
-from pyglim.jobs.pooling import Neighbourhood, as_tasks, neighbourhoods, read_pools
+from pyglim.jobs.pooling import Neighbourhood, as_tasks, check_pools, neighbourhoods, read_pools
 from pyglim.jobs.provenance import recorded, survey
 from pyglim.jobs.query import Query
 from pyglim.parallel import Pool
+from pyglim.resources import check_disk
 from pyglim.station.method import Method, Result, Settings
 from pyglim.store.atomic import output_file
 from pyglim.store.guard import Inputs, check_output, is_stream
@@ -61,7 +62,11 @@ def run_method(
             method.check(settings, way["phase"], way["rotation"])
     names = [reader.station for reader in readers]
     own = dict(zip(names, own_settings(names) if own_settings else [settings] * len(names), strict=True))
-    shares = as_tasks(neighbourhoods(readers, settings.pool), pool.size)
+    stations = neighbourhoods(readers, settings.pool)
+    check_pools(stations, pool.size)
+    if grids:
+        check_disk(len(names) * arrays_bytes(method, settings), grids, "Take a coarser grid, or another place with -o.")
+    shares = as_tasks(stations, pool.size)
     tasks = ([(station, own[station.own.station]) for station in share] for share in shares)
     origin = {"recipe": query.recipe, "selection": query.selection.model_dump_json(exclude_none=True)}
     origin["recipe_settings"] = json.dumps(recorded(ways))

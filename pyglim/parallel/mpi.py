@@ -1,14 +1,16 @@
 """Workers that are MPI ranks. Imported only under a launcher."""
 
 import pickle
+import sys
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from functools import cache
+from contextlib import contextmanager
+from functools import cache, partial
 from typing import Any, TypeVar
 
-from pyglim.errors import PyglimError
+from pyglim.errors import OutOfMemoryError, PyglimError
 from pyglim.parallel.launcher import is_first_rank, is_open_mpi, is_srun, launched_ranks
 from pyglim.parallel.pool import Pool
 
@@ -21,14 +23,27 @@ def run(job: Callable[[Pool], Result]) -> Result:
     """Run the job on rank 0 while the others serve its tasks; all return or raise as it does."""
     world = _world()
     if world.rank:
-        value, error = _serve(world)
+        with _aborting_without_memory(world):
+            value, error = _serve(world)
     else:
         value, error = _attempt(lambda: _lead(world, job))
-        for rank in range(1, world.size):
-            world.send((None, (value, _portable(error))), rank)
+        with _aborting_without_memory(world):
+            for rank in range(1, world.size):
+                world.send((None, (value, _portable(error))), rank)
     if error is not None:
         raise error
     return value
+
+
+@contextmanager
+def _aborting_without_memory(world: Any) -> Iterator[None]:
+    """A rank that has no memory for a message cannot tell the others, and they would wait for ever."""
+    try:
+        yield
+    except MemoryError as error:
+        print(f"Error: rank {world.rank}: {OutOfMemoryError(str(error))}", file=sys.stderr, flush=True)
+        time.sleep(_LAST_WORD_S)  # for the launcher to pass that on
+        world.Abort(1)
 
 
 @cache
@@ -124,9 +139,9 @@ class _Ranks:
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> Future[Any]:
         work = pickle.dumps((function, task), pickle.HIGHEST_PROTOCOL)
-        rank = self._free.pop()
+        sending = self._world.isend((work, None), self._free[-1])
         future: Future[Any] = Future()
-        self._running[rank] = future, self._world.isend((work, None), rank)
+        self._running[self._free.pop()] = future, sending
         return future
 
     def poll(self) -> None:
@@ -135,12 +150,15 @@ class _Ranks:
         status = MPI.Status()
         while self._world.iprobe(status=status):
             rank = status.source
-            value, error = self._world.recv(source=rank)
+            with _aborting_without_memory(self._world):
+                value, error = self._world.recv(source=rank)
             future, sending = self._running.pop(rank)
             sending.wait()
             self._free.append(rank)
             if error is None:
-                future.set_result(pickle.loads(value))
+                value, error = _attempt(partial(pickle.loads, value))
+            if error is None:
+                future.set_result(value)
             else:
                 future.set_exception(error)
 

@@ -15,11 +15,13 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from pyglim.errors import InputError
+from pyglim.resources import check_memory
 from pyglim.store.atomic import output_file
 from pyglim.store.guard import Inputs
 from pyglim.text import counted
 
 DPI = 300
+_PIXEL_BYTES = 12  # the canvas, and the images that are drawn on it
 HALO = [withStroke(linewidth=2.2, foreground="white")]  # keeps a label legible on any ground
 _FORMATS = {"png": {"Software": None}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 _offscreen = ContextVar("offscreen", default=False)
@@ -50,6 +52,9 @@ def draw_to(path: Path, draw: Callable[[], Any], dpi: float = DPI, inputs: Input
         raise InputError(f"{path} must end in .png, .pdf or .svg.")
     with output_file(path, inputs) as temporary, offscreen():
         drawn = draw()
+        if kind == "png":
+            pixels = np.prod(drawn.figure.get_size_inches() * dpi)
+            check_memory(pixels * _PIXEL_BYTES, f"A picture of {dpi:g} dots per inch", "Lower --dpi.")
         _fix_layout(drawn.figure)
         # Journals refuse Type 3 fonts. With no date and a fixed salt, the same data give the same bytes.
         with rc_context({"pdf.fonttype": 42, "svg.hashsalt": "pyglim"}):

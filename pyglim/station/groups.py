@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pyglim.arguments import check_positive
 from pyglim.arrays import Floats, Integers
 from pyglim.earth.paths import Path
 from pyglim.earth.sphere import to_coordinates, to_vectors
 from pyglim.errors import InputError
+from pyglim.resources import check_memory, check_work
 from pyglim.rf.dataset import weights_of
 
 BIN_WIDTHS = {"back_azimuth": 30.0, "distance": 10.0, "slowness": 0.5}
 _MOST_GROUPS = 10_000
+_WIDEST_BIN, _WIDEST_BOX_KM = 1000.0, 40_000.0  # beyond all degrees and slownesses; once round the Earth
+_BYTES, _QUANTILE_STEPS = 32, 20  # for each number of a draw or of a mean
 
 
 def group_means(
@@ -23,6 +27,9 @@ def group_means(
     """The weighted mean of each group of records, over the samples that each has, with a bootstrap band on request."""
     weights = weights_of(rfs)
     along = "depth" if "depth" in rfs.dims else "time"
+    sizes, samples, remedy = [len(rows) for rows in members], rfs.sizes[along], "Use fewer draws, or wider bins."
+    check_memory(_BYTES * (draws * (max(sizes) + samples) + len(sizes) * samples), "The stack", remedy)
+    check_work(_QUANTILE_STEPS * draws * samples * int(np.count_nonzero(sizes)), "The bootstrap", remedy)
     variables: dict[str, Any] = {}
     for name in (name for name in ("rf", "transverse") if name in rfs):
         data = rfs[name].transpose("record", along).values
@@ -55,10 +62,11 @@ def _mean_and_band(data: Floats, weights: Floats, draws: int, confidence: float)
 def binned(values: Floats, by: str, width: float) -> tuple[Floats, list[Integers]]:
     """The centres of bins at whole multiples of a width, from the first to the last that is used, and their records."""
     known = values[np.isfinite(values)]
-    if not (len(known) and width > 0 and np.ptp(known) / width < _MOST_GROUPS):
+    if not (len(known) and width > 0 and np.ptp(known) < _MOST_GROUPS * float(width)):
         raise InputError(
             f"Binning needs RFs whose {by} is known, and a width above 0 that makes under {_MOST_GROUPS:,} bins."
         )
+    check_positive(width, "width of a bin", 1e-6, _WIDEST_BIN)
     number = np.floor(values / width + 0.5)
     if by == "back_azimuth":
         if abs(360 / width - round(360 / width)) > 1e-9:
@@ -72,8 +80,10 @@ def boxes(
     path: Path, latitude: Floats, longitude: Floats, width: float, step: float
 ) -> tuple[dict[str, Any], list[Integers]]:
     """Boxes of about `step` by `width` km along a path, as coordinates, and the points in each."""
-    if not (width > 0 and step > 0 and path.ends[-1] / step < _MOST_GROUPS):
+    if not (width > 0 and step > 0 and path.ends[-1] < _MOST_GROUPS * step):
         raise InputError(f"A profile needs a width and a step above 0 km, and under {_MOST_GROUPS:,} boxes.")
+    check_positive(width, "width of the boxes in km", 0.001, _WIDEST_BOX_KM)
+    check_positive(step, "step in km", 0.001, _WIDEST_BOX_KM)
     edges = np.linspace(0, path.ends[-1], max(round(path.ends[-1] / step), 1) + 1)
     along, away = path.project(to_vectors(latitude, longitude))
     number = np.where((away <= width / 2) & np.isfinite(along), np.digitize(along, edges[1:-1]), -1)

@@ -13,7 +13,7 @@ Inputs = Iterable[str | os.PathLike[str] | None]
 _SETTINGS = "pyglim.toml"  # a folder that has it is a database
 _TABLES = ("corrections.csv", "corrections.xlsx", "exclusions.csv", "exclusions.xlsx")
 _INDEX = ("index.sqlite", "index.sqlite-journal", "index.sqlite-wal", "index.sqlite-shm")
-_OWN = (_SETTINGS, *_INDEX, *_TABLES, "pyglim.log", ".lock", "raw", "rf", "damaged", "replaced")
+_OWN = (_SETTINGS, *_INDEX, *_TABLES, "pyglim.log", ".lock", ".unpacked", "raw", "rf", "damaged", "replaced")
 _MOST_LINKS = 40  # in a row, as Linux allows
 
 

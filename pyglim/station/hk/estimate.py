@@ -11,6 +11,7 @@ from pyglim.config.hk import HKSettings
 from pyglim.config.recipe import is_shear
 from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.errors import InputError
+from pyglim.resources import check_memory
 from pyglim.rf.bootstrap import Sample, draw_counts
 from pyglim.rf.dataset import check_slowness_unit
 from pyglim.rf.records import RFs
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 log = logging.getLogger(__name__)
-
+_DRAW_BYTES, _KAPPA_BYTES = 20, 64  # for each RF
 
 COLUMNS = {
     "station": Column(kind=str),
@@ -108,6 +109,8 @@ def estimate(rfs: RFs | Pooled, settings: HKSettings) -> HKResult:
     pooled = _usable(rfs if isinstance(rfs, Pooled) else Pooled.of([rfs]), settings.vp)
     rfs, sample = pooled.rfs, Sample.of(pooled.rfs, pooled.stations)
     search = Search(*grid_axes(settings, settings.splits), settings.vp, SIGNS * settings.weights, settings.coherence)
+    size = len(rfs) * (settings.bootstrap * _DRAW_BYTES + len(search.kappa) * _KAPPA_BYTES)
+    check_memory(size, f"H-κ of {counted(len(rfs), 'RF')}", "Lower bootstrap or pool, or raise kappa_step.")
     traces = rfs.traces["rf"]
     surface = Surface(traces, rfs.table["slowness"] / KM_PER_DEGREE, search, sample, pooled.lifts())
     counts = np.vstack([np.ones(len(rfs), np.float32), draw_counts(rfs, settings.bootstrap, sample)])
