@@ -60,6 +60,10 @@ def users_files(tmp_path_factory):
     (folder / "waveforms/XA.ONE.mseed").rename(folder / "records.mseed")
     (folder / "events.csv").write_text("time,latitude,longitude,depth_km\n2021-01-10T03:54:14,-24,-66.6,217\n")
     (folder / "stations.csv").write_text("network,station,latitude,longitude,elevation_m\nXA,ONE,45,10,0\n")
+    (folder / "gmt.txt").write_text("10 45 ONE\n")
+    (folder / "list.txt").write_text("2021-01-10 03:54:14 -24 -66.6 217 Mw 6.1\n")
+    for name, kind in (("records", "gztar"), ("more", "zip")):
+        shutil.make_archive(folder / name, kind, folder / "waveforms")
     return folder
 
 
@@ -114,10 +118,11 @@ def test_a_docstring_gives_each_parameter_and_what_is_returned(name):
 
 
 def is_only_parsed(words):
-    """Downloads need the internet, reports are slow and have their own tests, and other RF files are the user's."""
+    """Downloads need the internet, reports are slow and have their own tests, other RF files are the user's,
+    and the demo has no replaced records."""
     return (
         words[0] in ("demo", "report")
-        or words[:2] == ["rf", "import"]
+        or words[:2] in (["rf", "import"], ["db", "restore"])
         or (words[:2] == ["db", "update"] and "--offline" not in words)
     )
 

@@ -39,8 +39,9 @@ class ArrayFile:
             start = (self._places[result.row["station"]], *(0 for _ in values.shape))
             self._arrays[name].write_direct_chunk(start, np.ascontiguousarray(values, "<f4").data)
 
-    def write_columns(self, columns: Mapping[str, Sequence[Any]]) -> None:
-        """Store the table. Stations that have no row in it keep NaN, or a count of 0."""
+    def write_columns(self, columns: Mapping[str, Sequence[Any]], **attributes: str) -> None:
+        """Store the table, and the last attributes. Stations that have no row keep NaN, or a count of 0."""
+        self._file.attrs.update(attributes)
         places = [self._places[station] for station in columns["station"]]
         for name, cells in columns.items():
             values = self._file[name][()]

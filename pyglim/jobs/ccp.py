@@ -29,7 +29,7 @@ from pyglim.earth.sphere import to_vectors
 from pyglim.errors import InputError
 from pyglim.formats import ccp as volume_file
 from pyglim.formats.models import load_model, model_files
-from pyglim.jobs.provenance import Made, recorded, survey
+from pyglim.jobs.provenance import settle, ways_as_text
 from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
 from pyglim.rf.records import RFs
@@ -74,6 +74,7 @@ class _Task:
 class _Stacked:
     chunks: list[volume_file.Chunk]
     rfs: dict[str, tuple[int, int]]  # by station: those that were selected and can be placed, and those that cannot
+    ways: set[str]  # in which they were made
     hits: int
     hits_outside: int
     lit_bins: int
@@ -135,7 +136,7 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
     coordinates = {"latitude": latitude, "longitude": longitude, "depth": depth, "station": sets["station"].tolist()}
     coordinates |= {"station_latitude": sets["latitude"], "station_longitude": sets["longitude"]}
     coordinates["station_elevation"] = 0.0 - 1000 * sets["top"]
-    attributes = _attributes(query, settings, phase, recorded(survey(pool, readers)))
+    attributes = _attributes(query, settings, phase)
     with (
         output_file(output) as temporary,
         _shared(model, output) as (light_model, model_file),
@@ -157,6 +158,9 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
             raise query.nothing_selected()
         if not total.hits:
             raise InputError("No ray passed a bin. Raise --radius, or choose depths that the RFs reach.")
+        made = {"ccp": settings.model_dump(), "recipe": settle(total.ways, query.recipe)}
+        chosen_by = {"select": query.selection.ranges(), "stations": list(query.patterns)}
+        file.attributes["settings"] = json.dumps(made | chosen_by)
         file.attributes["receiver_functions"] = placed.sum()
         file.attributes["widest_radius"] = radii.max()
         if isinstance(model, Model3D):
@@ -232,8 +236,7 @@ def _lattice(sites: bins.Sites, spacing: float) -> tuple[Floats, Floats]:
     return latitude, longitude
 
 
-def _attributes(query: Query, settings: CCPSettings, phase: str, recipe: Made) -> dict[str, Any]:
-    made = {"ccp": settings.model_dump(), "recipe": recipe, "select": query.selection.ranges()}
+def _attributes(query: Query, settings: CCPSettings, phase: str) -> dict[str, Any]:
     return {
         "title": "Common-conversion-point stack of receiver functions",
         "recipe": query.recipe,
@@ -241,7 +244,6 @@ def _attributes(query: Query, settings: CCPSettings, phase: str, recipe: Made) -
         "model": Path(settings.model).name,
         "spacing": settings.spacing,
         "radius": settings.radius,
-        "settings": json.dumps({**made, "stations": list(query.patterns)}),
     }
 
 
@@ -258,12 +260,13 @@ def _shared(model: Model, output: Path) -> Iterator[tuple[Model, Path | None]]:
 
 
 def _write_all(file: volume_file.VolumeFile, results: Iterator[_Stacked]) -> _Stacked:
-    rfs, counts = {}, np.zeros(3, np.int64)
+    rfs, ways, counts = {}, set(), np.zeros(3, np.int64)
     for result in results:
         file.write(result.chunks)
         rfs.update(result.rfs)
+        ways |= result.ways
         counts += result.hits, result.hits_outside, result.lit_bins
-    return _Stacked([], rfs, *counts.tolist())
+    return _Stacked([], rfs, ways, *counts.tolist())
 
 
 def _lone_bins(task: _Task) -> Mask:
@@ -279,9 +282,10 @@ def _stack_tile(task: _Task) -> _Stacked:
     if job.model_file:
         model = replace(model, values=np.load(job.model_file, mmap_mode="r"))  # type: ignore[call-arg]
     stack = TileStack(job.settings, Shells.of(model, job.depth), job.radii, task.vectors, job.sharing, _lone_bins(task))
-    counts = {}
+    counts, ways = {}, set()
     for reader, reach in zip(task.stations, task.reach, strict=True):
         rfs, summary = reader.read(), reader.summary
+        ways |= ways_as_text(rfs)
         placed = _can_be_placed(rfs)
         counts[reader.station] = int(placed.sum()), int((~placed).sum())
         if placed.any():
@@ -293,4 +297,4 @@ def _stack_tile(task: _Task) -> _Stacked:
         fields = stack.result(block)
         chunks += volume_file.packed(fields, task.first_bin + block.start, job.bins)
         hits, lit = hits + int(fields["hits"].sum()), lit + int(fields["hits"].any(axis=1).sum())
-    return _Stacked(chunks, counts, hits, stack.hits_outside, lit)
+    return _Stacked(chunks, counts, ways, hits, stack.hits_outside, lit)

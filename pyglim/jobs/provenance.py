@@ -2,44 +2,49 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
-from pyglim.arrays import batches
-from pyglim.jobs.query import StationReader
-from pyglim.parallel import Pool
 from pyglim.rf.mixture import kinds_of, mixture
 from pyglim.rf.records import RFs
 from pyglim.store.history import recipe_part
 
 log = logging.getLogger(__name__)
-_STATIONS_PER_TASK = 64  # a station's table takes a few milliseconds to read
 
 Made = dict[str, Any]
 """Keys of a recipe. Those of imported RFs have `imported`, and None for what is unknown."""
 
 
-def survey(pool: Pool, readers: Sequence[StationReader]) -> list[Made]:
-    """Each way in which the selected RFs were made. A mixture of Gaussians or frames is warned of."""
-    shares = [readers[part] for part in batches(len(readers), _STATIONS_PER_TASK)]
-    ways = [json.loads(text) for text in sorted(set(chain.from_iterable(pool.map(_ways_as_json, shares))))]
+def ways_as_text(rfs: RFs) -> set[str]:
+    """`ways_of` in a form that workers can collect in sets, as they read the RFs."""
+    return {json.dumps(way) for way in ways_of(rfs)}
+
+
+def settle(texts: Iterable[str], recipe: str) -> Made:
+    """What a result keeps of all that `ways_as_text` gave. A mixture of Gaussians or frames is warned of."""
+    ways = [json.loads(text) for text in sorted(texts)]
     mixed = mixture((way["gauss"], way["rotation"]) for way in ways)
     if mixed and any(way.get("imported") for way in ways):  # otherwise some are stale, which has its own warning
-        log.warning("This stack of recipe %s %s", readers[0].query.recipe, mixed)
-    return ways
+        log.warning("This stack of recipe %s %s", recipe, mixed)
+    return recorded(ways)
 
 
 def ways_of(rfs: RFs) -> list[Made]:
     """Each way in which some of a station's RFs were made."""
     ways: list[Made] = []
     for imported in (False, True):
-        table = rfs.table[rfs.table["imported"] == imported]
-        if len(table) and rfs.settings and not imported:
+        rows = rfs.table["imported"] == imported
+        if not rows.any():
+            continue
+        if rfs.settings and not imported:
             ways.append(recipe_part(rfs.settings))
         else:
             known = {"imported": imported, "phase": rfs.phase, "deconvolution": None}
-            ways += [{**known, "gauss": gauss, "rotation": frame} for gauss, frame in sorted(kinds_of(table), key=repr)]
+            ways += [
+                {**known, "gauss": gauss, "rotation": frame}
+                for gauss, frame in sorted(kinds_of(rfs.table[["gauss", "frame"]][rows]), key=repr)
+            ]
     return ways
 
 
@@ -57,7 +62,3 @@ def in_words(way: Made) -> str:
     """As in "iterative, rtz, a = 2.5" and "imported, a = 1"."""
     method = "imported" if way.get("imported") else way["deconvolution"]
     return ", ".join(filter(None, [method, way["rotation"], way["gauss"] and f"a = {way['gauss']:g}"]))
-
-
-def _ways_as_json(readers: Sequence[StationReader]) -> set[str]:
-    return {json.dumps(way) for reader in readers for way in ways_of(reader.read(()))}

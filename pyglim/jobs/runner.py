@@ -8,14 +8,14 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from pyglim import progress
 from pyglim.errors import InputError
 from pyglim.formats.station_arrays import arrays_bytes, creating, grids_beside
 from pyglim.formats.tables import write_table
 from pyglim.jobs.pooling import Neighbourhood, as_tasks, check_pools, neighbourhoods, read_pools
-from pyglim.jobs.provenance import recorded, survey
+from pyglim.jobs.provenance import settle, ways_as_text
 from pyglim.jobs.query import Query
 from pyglim.parallel import Pool
 from pyglim.resources import check_disk
@@ -28,6 +28,14 @@ log = logging.getLogger(__name__)
 Task = TypeVar("Task")
 Found = TypeVar("Found")
 _FAILURES_SHOWN = 5
+
+
+class _Outcome(NamedTuple):
+    """A station's result, or why its RFs give none. It has neither if none of them are selected."""
+
+    result: Result | None
+    failure: str
+    ways: set[str]  # in which its RFs were made
 
 
 def over_stations(
@@ -56,10 +64,8 @@ def run_method(
     for path in filter(None, (table, grids)):
         check_output(path, inputs)
     readers = replace(query, equal_weights=settings.equal_weights).readers()
-    ways = survey(pool, readers)
     if method.check:
-        for way in ways:
-            method.check(settings, way["phase"], way["rotation"])
+        method.check(settings, readers[0].summary.phase, None)
     names = [reader.station for reader in readers]
     own = dict(zip(names, own_settings(names) if own_settings else [settings] * len(names), strict=True))
     stations = neighbourhoods(readers, settings.pool)
@@ -69,15 +75,17 @@ def run_method(
     shares = as_tasks(stations, pool.size)
     tasks = ([(station, own[station.own.station]) for station in share] for share in shares)
     origin = {"recipe": query.recipe, "selection": query.selection.model_dump_json(exclude_none=True)}
-    origin["recipe_settings"] = json.dumps(recorded(ways))
-    rows, failures, arrays = [], [], None
+    rows, failures, ways, arrays = [], [], set(), None
     with ExitStack() as files:  # opened first, so that a bad path is refused before the work
         table_file = files.enter_context(output_file(table)) if table else None
         if grids:
             arrays = files.enter_context(creating(grids, names, method, settings, origin))
-        for result in over_stations(pool, partial(_estimate, method), tasks, len(names), method.title):
-            if isinstance(result, str):
-                failures.append(result)
+        for result, failure, its_ways in over_stations(
+            pool, partial(_estimate, method), tasks, len(names), method.title
+        ):
+            ways |= its_ways
+            if failure:
+                failures.append(failure)
             elif result:
                 rows.append(result.row)
                 if arrays:
@@ -86,8 +94,9 @@ def run_method(
             raise InputError(min(failures)) if failures else query.nothing_selected()
         rows.sort(key=lambda row: row["station"])
         columns = {name: [row[name] for row in rows] for name in method.columns}
+        recipe_settings = json.dumps(settle(ways, query.recipe))
         if arrays:
-            arrays.write_columns(columns)
+            arrays.write_columns(columns, recipe_settings=recipe_settings)
         if table_file:
             write_table(table_file, columns)
     if failures:
@@ -96,15 +105,21 @@ def run_method(
     return columns
 
 
-def _estimate(
-    method: Method[Settings], stations: Sequence[tuple[Neighbourhood, Settings]]
-) -> list[Result | str | None]:
-    """For each station its result; or why its RFs give none; or None if none are selected."""
-    results: list[Result | str | None] = []
+def _estimate(method: Method[Settings], stations: Sequence[tuple[Neighbourhood, Settings]]) -> list[_Outcome]:
+    outcomes = []
+    known: dict[str, set[str]] = {}  # a station is in many pools
     pools = read_pools([station for station, _ in stations], method.traces)
     for pooled, (station, settings) in zip(pools, stations, strict=True):
+        if pooled is None:
+            outcomes.append(_Outcome(None, "", set()))
+            continue
+        known |= {rfs.station: ways_as_text(rfs) for rfs in pooled.members if rfs.station not in known}
+        ways = {text for rfs in pooled.members for text in known[rfs.station]}
+        if method.check:
+            for way in map(json.loads, sorted(ways)):
+                method.check(settings, way["phase"], way["rotation"])
         try:
-            results.append(method.estimate(pooled, settings) if pooled else None)
+            outcomes.append(_Outcome(method.estimate(pooled, settings), "", ways))
         except InputError as error:
-            results.append(f"{station.own.station}: {error}")
-    return results
+            outcomes.append(_Outcome(None, f"{station.own.station}: {error}", set()))
+    return outcomes

@@ -7,12 +7,12 @@ import numpy as np
 import obspy
 import pytest
 from obspy.core.event import Catalog, Event, Magnitude, Origin
+from support import new_database
 
 from pyglim.arrays import blank
 from pyglim.formats.events import from_catalog, parse_events
 from pyglim.rf.records import EVENT
 from pyglim.sources.matching import distinct_events, match_catalogue
-from tests.support import new_database
 
 TIME = obspy.UTCDateTime(2020, 1, 2, 3, 4, 5)
 HYPOCENTRE = (0, TIME.timestamp, -20.5, -70.25, 34.5)

@@ -9,6 +9,7 @@ from contextlib import closing
 import numpy as np
 import obspy
 import pytest
+from support import ARRAY, EVENTS, new_database
 
 import pyglim
 from pyglim.arrays import blank
@@ -23,7 +24,6 @@ from pyglim.store.documents import Metadata, quakeml
 from pyglim.store.folder import Folder
 from pyglim.store.inventory import inventory_of
 from pyglim.store.raw import RawStation
-from tests.support import ARRAY, EVENTS, new_database
 
 STATION, EVENT = ARRAY[0], EVENTS[:1]
 SOUND = inventory([STATION])[0][0][0].response
