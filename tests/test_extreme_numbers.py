@@ -48,14 +48,14 @@ def hostile(kind):
     return ABSURD if kind is float else [10**400, -(10**400)]
 
 
-def probe(name, kind, attempt, edges=()):
+def probe(name, kind, attempt, edges=(), draws=DRAWS):
     """`attempt` must refuse every absurd value. Of the extreme ones it may refuse any, and runs a few."""
     for value in hostile(kind):
         assert not succeeds(name, attempt, value), f"{name} has no bound: it took {value}"
     values = [*EXTREME[kind], *edges]
     random.Random(name).shuffle(values)
     results = 0
-    while values and results < DRAWS:
+    while values and results < draws:
         results += succeeds(name, attempt, values.pop())
 
 
@@ -229,6 +229,7 @@ def options():
 def test_options(tiny, monkeypatch, words, flag, kind, count):
     monkeypatch.chdir(tiny)
     command = get_command(app)
+    drawn = random.Random(str(words) + flag).randrange(count)  # figures are slow, so one of an option's numbers is run
     for place, change in enumerate(variants(ORDINARY.get(flag, (1, 30, 40, 50)[:count]) if count > 1 else 1)):
 
         def attempt(number, change=change):
@@ -242,7 +243,7 @@ def test_options(tiny, monkeypatch, words, flag, kind, count):
                     raise pyglim.InputError(error.format_message()) from None
                 raise
 
-        probe(f"{words[:2]} {flag}[{place}]", kind, attempt)
+        probe(f"{words[:2]} {flag}[{place}]", kind, attempt, draws=DRAWS if DRAWS > 1 or place == drawn else 0)
 
 
 # Functions

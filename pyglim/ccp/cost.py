@@ -19,8 +19,8 @@ _MOST_SPACINGS = 200  # in a radius: each sample then goes to 100,000 bins, whic
 _MOST_STEPS = 24 * 3600 * STEPS_PER_SECOND  # for each process
 _LONG_STEPS = 600 * STEPS_PER_SECOND
 _BINS_IN_UNIT_DISC = 2.5  # within one spacing of a point
-# Measured: a sample in a bin and each draw of it; a cell that is concluded and stored, and each draw of it.
-_SAMPLE_STEPS, _CELL_STEPS = (2.0, 0.2), (50.0, 10.0)
+# Fitted to stacks of a real array: a sample in a bin, and each draw of it; a stored cell, and each draw of it.
+_SAMPLE_STEPS, _CELL_STEPS = (10.0, 0.8), (125.0, 20.0)
 
 
 def check_block(settings: CCPSettings, depths: int) -> None:
