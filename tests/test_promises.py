@@ -10,8 +10,9 @@ from support import launch
 
 import pyglim
 from pyglim.formats.hk import read_grid
+from pyglim.store.version import FORMAT
 
-FORMAT_1 = Path(__file__).with_name("promised") / "format-1"
+PROMISED = Path(__file__).with_name("promised")
 
 
 def test_every_promised_name_is_still_there():
@@ -41,14 +42,15 @@ def stored_values(folder):
     return {name: array.astype(str) if array.dtype.kind in "OT" else array for name, array in values.items()}
 
 
-@pytest.fixture
-def format_1(tmp_path):
-    return shutil.copytree(FORMAT_1 / "database", tmp_path / "database")
+@pytest.fixture(params=range(1, FORMAT + 1), ids="format {}".format)
+def sample(request, tmp_path):
+    """A copy of each format's database, with its values beside it."""
+    return shutil.copytree(PROMISED / f"format-{request.param}", tmp_path / "sample") / "database"
 
 
 def assert_as_released(folder):
     found = stored_values(folder)
-    with np.load(FORMAT_1 / "values.npz") as released:
+    with np.load(folder.with_name("values.npz")) as released:
         for name, expected in released.items():
             if name.startswith("picks"):  # computed, not stored
                 np.testing.assert_allclose(found[name], expected, rtol=1e-6, err_msg=name)
@@ -56,25 +58,33 @@ def assert_as_released(folder):
                 np.testing.assert_array_equal(found[name], expected, name)
 
 
-def test_format_1_opens_with_the_same_values(format_1):
-    assert_as_released(format_1)
+def test_each_format_opens_with_the_same_values(sample):
+    assert_as_released(sample)
 
 
-def test_format_1_is_sound_and_can_be_reindexed_and_compacted(format_1):
-    launch("-m", "pyglim", "db", "verify", "--db", format_1)
-    (format_1 / "index.sqlite").unlink()
+def test_each_format_is_sound_and_can_be_reindexed_and_compacted(sample):
+    launch("-m", "pyglim", "db", "verify", "--db", sample)
+    (sample / "index.sqlite").unlink()
     for command in ("reindex", "compact"):
-        launch("-m", "pyglim", "db", command, "--db", format_1)
-    assert_as_released(format_1)
+        launch("-m", "pyglim", "db", command, "--db", sample)
+    assert_as_released(sample)
 
 
-def test_format_1_has_its_raw_records_and_needs_no_reprocessing(format_1):
-    db = pyglim.Database(format_1)
+def test_each_format_has_its_raw_records_and_needs_no_reprocessing(sample):
+    db = pyglim.Database(sample)
     assert db.update(offline=True, jobs=1)["outcomes"] == {}
-    settings = format_1 / "pyglim.toml"
+    settings = sample / "pyglim.toml"
     settings.write_text(settings.read_text().replace("[recipes.P]", "[recipes.again]"))
     db.update(offline=True, jobs=1)
     np.testing.assert_allclose(db.receiver_functions(recipe="again").rf, db.receiver_functions().rf, atol=5e-3)
+
+
+def test_records_that_were_set_aside_in_format_2_can_be_restored(tmp_path):
+    db = pyglim.Database(shutil.copytree(PROMISED / "format-2/database", tmp_path / "database"))
+    filtered = db.waveforms("XA.ONE")[0][0].data
+    db.restore(jobs=1)
+    restored = db.waveforms("XA.ONE")[0][0].data
+    assert np.abs(np.diff(restored)).mean() > np.abs(np.diff(filtered)).mean()
 
 
 def test_the_columns_of_hk_csv(array):
@@ -98,6 +108,11 @@ def test_the_columns_of_hk_csv(array):
         "sediment_vs_km_s",
         "sediment_delay_s",
         "sediment_two_way_s",
+        "h_total_std_km",
+        "h_ps_km",
+        "h_ps_std_km",
+        "n_stations",
+        "effective_events",
     ]
     assert list(array.hk(jobs=1).data_vars)[: len(promised)] == promised
 
