@@ -14,6 +14,8 @@ STEPS_PER_SECOND = 5e8
 MOST_STEPS = 1e11
 """Of a function that works in memory and shows no progress: a few minutes."""
 
+MOST_JOB_STEPS = 24 * 3600 * STEPS_PER_SECOND
+"""Of each process of a job: a day."""
 _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/memory/memory.limit_in_bytes"))
 
 

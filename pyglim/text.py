@@ -1,6 +1,7 @@
-"""Text as people save and type it: encodings, times and plurals."""
+"""Text as people save and type it: encodings, numbers, times and plurals."""
 
 import codecs
+import math
 import re
 import warnings
 from collections.abc import Sequence
@@ -127,6 +128,14 @@ def _parse_spelling(text: str, day_first: bool | None) -> datetime:
 def iso_time(seconds: float) -> str:
     """Seconds since 1970 as UTC in ISO 8601, to the millisecond, with no zone."""
     return datetime.fromtimestamp(round(seconds, 3), UTC).replace(tzinfo=None).isoformat("T", "milliseconds")
+
+
+def to_number(value: Any) -> float:
+    """NaN for what is no number, such as a blank or a word for one."""
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return math.nan
 
 
 def counted(count: int, noun: str) -> str:

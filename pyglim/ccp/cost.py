@@ -9,14 +9,13 @@ from pyglim.ccp.bins import BLOCK, Sites, estimated_bins
 from pyglim.ccp.stack import bytes_per_cell
 from pyglim.config.ccp import CCPSettings
 from pyglim.errors import InputError
-from pyglim.resources import STEPS_PER_SECOND, check_memory, check_work, duration
+from pyglim.resources import MOST_JOB_STEPS, STEPS_PER_SECOND, check_memory, check_work, duration
 
 log = logging.getLogger(__name__)
 
 MOST_BINS = 10_000_000
 _MOST_BLOCK_BYTES = 4e9
 _MOST_SPACINGS = 200  # in a radius: each sample then goes to 100,000 bins, which all hold the same
-_MOST_STEPS = 24 * 3600 * STEPS_PER_SECOND  # for each process
 _LONG_STEPS = 600 * STEPS_PER_SECOND
 _BINS_IN_UNIT_DISC = 2.5  # within one spacing of a point
 # Fitted to stacks of a real array: a sample in a bin, and each draw of it; a stored cell, and each draw of it.
@@ -57,6 +56,6 @@ def check_bins(settings: CCPSettings, sites: Sites, radii: Floats, workers: int)
     samples = float(sites.rfs.sum()) * _BINS_IN_UNIT_DISC * np.sum((radii / spacing) ** 2)
     steps = (samples * (_SAMPLE_STEPS[0] + draws * _SAMPLE_STEPS[1]) + count * per_bin) / workers
     remedy = "For less, raise --spacing or --depth-step, lower --radius, --max-depth or --bootstrap, or use more CPUs."
-    check_work(steps, f"A stack of about {count:.2g} bins", remedy, _MOST_STEPS)
+    check_work(steps, f"A stack of about {count:.2g} bins", remedy, MOST_JOB_STEPS)
     if steps > _LONG_STEPS:
         log.warning("This stack of about %.2g bins may take %s. %s", count, duration(steps), remedy)

@@ -12,13 +12,13 @@ import numpy as np
 from pyglim.arrays import Floats, Integers, Mask, batches
 from pyglim.ccp.errors import EVENT_GROUPS, SECTOR, SECTOR_DEGREES, STATION, conclude, scale_draws, sectors
 from pyglim.compiled import helper, kernel
+from pyglim.config.base import HIGHEST_CORNER
 from pyglim.config.ccp import WEIGHTS, CCPSettings
 from pyglim.earth.models3d import Model3D
 from pyglim.earth.rays import Model, Rays, Shells, reference_of
 from pyglim.earth.sphere import RADIUS_KM, to_vectors
 from pyglim.earth.traveltimes import slowness_gradient
 from pyglim.errors import InputError
-from pyglim.rf.filters import HIGHEST_CORNER
 from pyglim.rf.migrate import direct_wave, filtered, migrate, rays_of
 from pyglim.rf.records import RFs, Traces
 

@@ -19,6 +19,8 @@ Interval = Annotated[tuple[float, float], AfterValidator(_ascending)]
 LARGEST = 1e30
 """Of a number that people set huge to mean "no limit". It is still a number in single precision."""
 
+HIGHEST_CORNER = 0.9
+"""Of a filter, as a share of the Nyquist frequency."""
 LOWEST_HZ, HIGHEST_HZ = 1e-4, 1e5
 """Of a filter's corner: below the Earth's slowest free oscillation, and at the fastest raw trace that is read."""
 

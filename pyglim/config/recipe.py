@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
-from pyglim.config.base import HIGHEST_HZ, LARGEST, LOWEST_HZ, Frozen, Interval, lower_case
+from pyglim.config.base import HIGHEST_CORNER, HIGHEST_HZ, LARGEST, LOWEST_HZ, Frozen, Interval, lower_case
 
 Phase = Literal["P", "PP", "S", "SKS", "ScS"]
 Method = Literal["iterative", "waterlevel", "damped", "noise", "spiking", "multitaper", "none"]
@@ -239,8 +239,8 @@ class Recipe(Frozen):
             if first < -_HOUR_S or last > _HOUR_S or (last - first) * self.sampling_rate < 1 - 1e-9:
                 raise ValueError(f"{name} must stay within an hour of the onset, and span a sample or more")
         nyquist = self.sampling_rate / 2
-        if self.bands[0][0] >= 0.9 * nyquist:  # where the upper corner is held
-            raise ValueError(f"the first of the bands must start below {0.9 * nyquist:g} Hz at this sampling_rate")
+        if self.bands[0][0] >= (highest := HIGHEST_CORNER * nyquist):
+            raise ValueError(f"the first of the bands must start below {highest:g} Hz at this sampling_rate")
         if not (0 <= self.pre_filter[0] < nyquist and 1e-6 <= self.pre_filter[1] <= HIGHEST_HZ):
             raise ValueError(
                 f"pre_filter is in Hz: it must start from 0 to {nyquist:g}, and end from 1e-06 to {HIGHEST_HZ:,.0f}"

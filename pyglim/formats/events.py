@@ -19,7 +19,7 @@ from pyglim.formats.markup import plain_xml, root_name
 from pyglim.formats.obspy_reading import passing_on_warnings
 from pyglim.formats.tables import TableOptions
 from pyglim.rf.records import EVENT
-from pyglim.text import counted, decode, to_seconds
+from pyglim.text import counted, decode, to_number, to_seconds
 
 log = logging.getLogger(__name__)
 
@@ -117,24 +117,19 @@ def _from_obspy(event: Any) -> Origin:
     derived = {str(tensor.derived_origin_id) for tensor in tensors if tensor}
     solutions = []
     for origin in event.origins:
-        time, latitude, longitude, metres = (_number(origin[key]) for key in ("time", "latitude", "longitude", "depth"))
+        time, latitude, longitude, metres = (
+            to_number(origin[key]) for key in ("time", "latitude", "longitude", "depth")
+        )
         key, place = str(origin.resource_id), (round(time, 6), latitude, longitude, metres / 1000)
         preferred = key == str(event.preferred_origin_id)
         centroid = _is_centroid(origin.origin_type, key in derived and not preferred)
         solutions.append(_Solution(place, preferred, centroid, origin.evaluation_status == "rejected"))
     magnitudes = sorted(event.magnitudes, key=lambda one: str(one.resource_id) != str(event.preferred_magnitude_id))
-    return _chosen(solutions, [_number(magnitude.mag) for magnitude in magnitudes])
+    return _chosen(solutions, [to_number(magnitude.mag) for magnitude in magnitudes])
 
 
 def _is_centroid(kind: str | None, of_moment_tensor: bool) -> bool:
     return kind == "centroid" if kind else of_moment_tensor
-
-
-def _number(value: Any) -> float:
-    try:
-        return float(value)
-    except (TypeError, ValueError):
-        return math.nan
 
 
 def _from_quakeml(document: bytes, name: str) -> Iterator[Origin]:
@@ -159,7 +154,7 @@ def _from_element(event: Any) -> Origin:
     solutions = []
     for origin in event.iterfind("{*}origin"):
         latitude, longitude, metres = (
-            _number(text(origin, tag, "value")) for tag in ("latitude", "longitude", "depth")
+            to_number(text(origin, tag, "value")) for tag in ("latitude", "longitude", "depth")
         )
         key, place = origin.get("publicID"), (_time(text(origin, "time", "value")), latitude, longitude, metres / 1000)
         preferred = key == text(event, "preferredOriginID")
@@ -167,7 +162,7 @@ def _from_element(event: Any) -> Origin:
         solutions.append(_Solution(place, preferred, centroid, text(origin, "evaluationStatus") == "rejected"))
     wanted = text(event, "preferredMagnitudeID")
     magnitudes = sorted(event.iterfind("{*}magnitude"), key=lambda one: one.get("publicID") != wanted)
-    return _chosen(solutions, [_number(text(magnitude, "mag", "value")) for magnitude in magnitudes])
+    return _chosen(solutions, [to_number(text(magnitude, "mag", "value")) for magnitude in magnitudes])
 
 
 def _time(text: str) -> float:

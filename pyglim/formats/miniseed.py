@@ -19,15 +19,12 @@ from pyglim.formats.miniseed_records import (
     codes_of,
     decode,
     failed_check,
-    is_miniseed,
     is_padding,
     split,
 )
 from pyglim.formats.miniseed_times import is_regular, runs_of
 from pyglim.rf.sampling import TIME_TOLERANCE_S, Piece
 from pyglim.text import iso_time
-
-__all__ = ["Span", "Survey", "encode", "is_miniseed", "is_whole", "read_pieces", "read_spans", "survey"]
 
 _ENCODINGS = {"i": DataEncoding.STEIM2, "f": DataEncoding.FLOAT32, "d": DataEncoding.FLOAT64}
 Window = tuple[float, float]

@@ -13,7 +13,7 @@ from pyglim.errors import InputError
 from pyglim.formats.obspy_reading import passing_on_warnings
 from pyglim.rf.gains import motion_unit
 from pyglim.rf.heights import UNKNOWN_HEIGHT, known_height
-from pyglim.text import to_seconds
+from pyglim.text import to_number, to_seconds
 
 log = logging.getLogger(__name__)
 
@@ -117,7 +117,7 @@ def _from_poles_and_zeros(block: str, name: str) -> list[tuple[str, Any]]:
             f"{name} has poles and zeros of {header['STATION']} {code} that are unusable: {cause}."
         ) from None
     latitude, longitude, elevation, depth, azimuth, dip = (
-        _number(header.get(key, "")) for key in ("LATITUDE", "LONGITUDE", "ELEVATION", "DEPTH", "AZIMUTH", "DIP")
+        to_number(header.get(key, "")) for key in ("LATITUDE", "LONGITUDE", "ELEVATION", "DEPTH", "AZIMUTH", "DIP")
     )
     channel = Channel(code, location, 0, 0, 0, 0, response=response, **dates)
     station = responses_alone(Station(header["STATION"], 0, 0, 0, [channel], **dates))
@@ -189,10 +189,3 @@ def _date(text: str) -> Any:
         year, day, hour, minute, second = [*map(int, text.rstrip(".").split(".")), 0, 0, 0][:5]
         return UTCDateTime(min(year, 2599), 1, 1) + 86400 * (day - 1) + 3600 * hour + 60 * minute + second
     return UTCDateTime(to_seconds(text)) if text[:1].isdigit() else None
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan

@@ -17,11 +17,11 @@ from pyglim.formats.table_columns import Column, angle_column, length_column, po
 from pyglim.formats.table_rows import Row
 from pyglim.formats.tables import TableOptions, parse_rows
 from pyglim.rf.channels import EPOCH
+from pyglim.rf.heights import known_height
 from pyglim.rf.records import station_name
 
 log = logging.getLogger(__name__)
 
-_HIGHEST_M = 12_000
 _HEIGHTS = ("elevation", "elev", "ele", "stel", "altitude", "alt", "height", "station_elevation")
 _SAME_PLACE_DEG = 0.02
 _STILL_OPEN = ("present", "open", "ongoing", "now", "active", "running")
@@ -57,9 +57,8 @@ def parse_channels(content: bytes, name: str, options: TableOptions | None = Non
         try:
             station, values = _station_of(row), _channel_of(row)
         except InputError as error:
-            if not (
-                row.header.delimiter == "|" and row.text("channel")
-            ):  # in a table of the user's own, it may be one of many
+            # In a table of the user's own, it may be one of many.
+            if not (row.header.delimiter == "|" and row.text("channel")):
                 raise
             flaws.append(error)
             continue
@@ -122,7 +121,7 @@ def _channel_of(row: Row) -> tuple[Any, ...]:
     if location.isdigit() and row.header.delimiter != "|":
         location = location.zfill(2)  # spreadsheets turn 00 into 0
     elevation = row.number("elevation", 1000 * row.number("elevation_km"))
-    heights = (metres if abs(metres) < _HIGHEST_M else math.nan for metres in (elevation, row.number("depth")))
+    heights = known_height(elevation), known_height(row.number("depth"))
     dip = row.number("dip")
     if abs(dip) > 90:
         log.warning(

@@ -14,10 +14,11 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from pyglim.errors import InputError
-from pyglim.formats import blocks, hdf5, miniseed, sac
+from pyglim.formats import blocks, hdf5, sac
 from pyglim.formats.archives import is_packed
 from pyglim.formats.events import LAST_SECOND
 from pyglim.formats.headers import Attributes, moment, number, reference_time, word
+from pyglim.formats.miniseed_records import is_miniseed
 from pyglim.rf.records import station_name
 from pyglim.rf.sampling import Piece
 
@@ -66,7 +67,7 @@ def list_traces(file: str) -> Iterator[tuple[Stored, Attributes]]:
         raise InputError("it is empty")
     with open(file, "rb", buffering=0) as opened:  # noqa: PTH123
         head = opened.read(_HEAD_BYTES)
-    if miniseed.is_miniseed(head) or blocks.is_full_seed(head):
+    if is_miniseed(head) or blocks.is_full_seed(head):
         yield from _miniseed_traces(file)
     elif head.startswith(b"\x89HDF"):
         with hdf5.explained(), hdf5.open_file(file) as opened_hdf5:

@@ -8,6 +8,10 @@ from typing import Any
 from pyglim.rf.reasons import ACCEPTED, MEANINGS, REMEDIES
 from pyglim.text import counted, some_of
 
+_TALLIES = (
+    *("stored", "replaced", "sensors", "misses", "refusals"),
+    *("outcomes", "mendable", "caveats", "flaws", "skipped"),
+)
 _EXAMPLES = 5
 _MOST_REFUSALS = 12
 _MOST_FLAWS = 20
@@ -40,10 +44,7 @@ class Account:
         self.already_stored += other.already_stored
         self.shorter += other.shorter
         self.revised_events += other.revised_events
-        self.replaced.update(other.replaced)
-        self.sensors.update(other.sensors)
-        self.refusals.update(other.refusals)
-        for name in ("stored", "misses", "outcomes", "mendable", "caveats", "flaws", "skipped"):
+        for name in _TALLIES:
             getattr(self, name).update(getattr(other, name))
         self.damage += other.damage
         self.notes += other.notes

@@ -100,8 +100,8 @@ class Summary(NamedTuple):
 
 def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summary:
     """Write the volume."""
-    check_output(output, [*query.inputs(), *model_files(settings.model, settings.reference)], streams=False)
     query = replace(query, equal_weights=query.equal_weights or settings.equal_weights)
+    check_output(output, [*query.inputs(), *model_files(settings.model, settings.reference)], streams=False)
     readers = _placed(query.readers())
     phase = readers[0].summary.phase
     if settings.multiples and is_shear(phase):

@@ -10,7 +10,7 @@ import numpy as np
 from pyglim.arrays import Floats, batches
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth
 from pyglim.jobs.query import Query, StationReader
-from pyglim.resources import STEPS_PER_SECOND, check_memory, check_work
+from pyglim.resources import MOST_JOB_STEPS, check_memory, check_work
 from pyglim.rf.records import RFs
 from pyglim.station.pooling import Pooled, in_patches, neighbours
 
@@ -77,7 +77,7 @@ def check_pools(stations: Sequence[Neighbourhood], workers: int) -> None:
     remedy = "Lower --pool, which is in km."
     if not stations[0].own.query.selection.ranges():  # the index cannot tell how many RFs those leave
         check_memory(max(sizes) * _RF_BYTES, f"A pool of {max(sizes):,} RFs", remedy)
-    check_work(sum(sizes) * _RF_STEPS / workers, "Stacking these pools", remedy, 24 * 3600 * STEPS_PER_SECOND)
+    check_work(sum(sizes) * _RF_STEPS / workers, "Stacking these pools", remedy, MOST_JOB_STEPS)
 
 
 def as_tasks(stations: Sequence[Neighbourhood], workers: int) -> list[Sequence[Neighbourhood]]:

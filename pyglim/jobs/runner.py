@@ -59,11 +59,12 @@ def run_method(
     They are written to `table`, and the method's arrays beside it unless it is a pipe or a device. `own_settings`
     gives each of the named stations settings of its own. `inputs` are the files that the method reads.
     """
+    query = replace(query, equal_weights=settings.equal_weights)
     inputs = [*query.inputs(), *inputs]
     grids = grids_beside(table) if table and method.arrays and not is_stream(table) else None
     for path in filter(None, (table, grids)):
         check_output(path, inputs)
-    readers = replace(query, equal_weights=settings.equal_weights).readers()
+    readers = query.readers()
     if method.check:
         method.check(settings, readers[0].summary.phase, None)
     names = [reader.station for reader in readers]

@@ -16,6 +16,7 @@ from pyglim.arrays import Floats
 from pyglim.errors import InputError
 from pyglim.plot.figure import joined, panels, station_title
 from pyglim.plot.wiggles import DIRECT_PULSE_S, draw_band, draw_wiggles, in_window, time_label
+from pyglim.rf.bootstrap import effective_count
 from pyglim.rf.reasons import ACCEPTED
 from pyglim.text import counted
 
@@ -169,8 +170,7 @@ def _draw_weights(ax: Any, weights: Floats) -> None:
     ax.tick_params(labelsize="small")
     ax.set_ylabel("RFs", fontsize="small")
     ax.set_xlabel("Weight; dashes part the quarters")
-    effective = weights.sum() ** 2 / (weights.astype(float) ** 2).sum()
-    title = f"{counted(len(weights), 'kept RF')} count as {effective:,.0f} equal ones"
+    title = f"{counted(len(weights), 'kept RF')} count as {effective_count(weights):,.0f} equal ones"
     ax.set_title(title, loc="left", fontsize="small")
 
 

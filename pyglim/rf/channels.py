@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from pyglim.arrays import Complexes, Floats, Integers, Mask, Table, blank
-from pyglim.rf.gains import FREQUENCIES as FREQUENCIES
 from pyglim.rf.gains import Gain, gain_of, motion_unit, reconciled
 from pyglim.rf.heights import ground_and_burial, known_height
 

@@ -8,8 +8,8 @@ from pyglim.arrays import Complexes, Floats, Integers, Mask, Table
 from pyglim.compiled import kernel
 from pyglim.config.recipe import Recipe
 from pyglim.rf import filters
-from pyglim.rf.channels import FREQUENCIES
 from pyglim.rf.directions import axes, lack_transverse
+from pyglim.rf.gains import FREQUENCIES
 from pyglim.rf.plan import Plan, covered, reject
 from pyglim.rf.records import Axis, Records
 

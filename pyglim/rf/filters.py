@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyglim.arrays import Complexes, Floats, Numbers
-
-HIGHEST_CORNER = 0.9  # as a share of the Nyquist frequency
+from pyglim.config.base import HIGHEST_CORNER
 
 
 def _fft() -> Any:

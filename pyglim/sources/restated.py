@@ -20,9 +20,8 @@ Values = tuple[float, ...]
 """An origin's time, latitude, longitude, depth and magnitude."""
 
 ROUNDING = (0.01, 1e-4, 1e-4, 1e-3, 1e-3)  # what SAC's single precision may change in each of them
-JITTER_S = (
-    0.5  # between the origin times of one event's traces. Real files whose `o` counts from the first sample have 0.1
-)
+# Between the origin times of one event's traces. Real files whose `o` counts from the first sample have 0.1.
+JITTER_S = 0.5
 
 
 class Restated(NamedTuple):

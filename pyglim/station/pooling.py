@@ -40,10 +40,11 @@ def neighbours(latitude: Floats, longitude: Floats, radius_km: float, of: Intege
     from scipy.spatial import cKDTree
 
     vectors = to_vectors(latitude, longitude)
-    placed = np.flatnonzero(np.isfinite(vectors).all(axis=1))
+    is_placed = np.isfinite(vectors.sum(axis=1))
+    placed = np.flatnonzero(is_placed)
     tree, found = cKDTree(vectors[placed]), []
     for station in of:
-        near = tree.query_ball_point(vectors[station], chord(radius_km / KM_PER_DEGREE)) if station in placed else []
+        near = tree.query_ball_point(vectors[station], chord(radius_km / KM_PER_DEGREE)) if is_placed[station] else []
         found.append(sorted(set(placed[near].tolist()) - {station}))
     return found
 

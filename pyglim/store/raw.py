@@ -14,8 +14,9 @@ import numpy as np
 
 from pyglim.arrays import Floats, Integers, Mask, Table, batches, blank, last_of_each
 from pyglim.errors import DamagedFileError
-from pyglim.rf.channels import EPOCH, FREQUENCIES, Channels
+from pyglim.rf.channels import EPOCH, Channels
 from pyglim.rf.cut import checksum
+from pyglim.rf.gains import FREQUENCIES
 from pyglim.rf.records import EVENT, RECORD, Records, record_keys
 from pyglim.store import asdf, documents, segments
 from pyglim.store.documents import Metadata

@@ -5,7 +5,8 @@ import obspy
 import pytest
 
 from pyglim.errors import InputError
-from pyglim.formats.miniseed import encode, is_miniseed, is_whole, read_pieces, read_spans
+from pyglim.formats.miniseed import encode, is_whole, read_pieces, read_spans
+from pyglim.formats.miniseed_records import is_miniseed
 from pyglim.rf.sampling import Piece
 
 COUNTS = np.random.default_rng(0).integers(-9000, 9000, 3000).astype(np.int32)

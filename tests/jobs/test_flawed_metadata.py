@@ -18,6 +18,7 @@ from pyglim.demo.synthetic import inventory, recording
 from pyglim.formats.stations import parse_stations
 from pyglim.rf import channels as channels_module
 from pyglim.rf.channels import Channels
+from pyglim.rf.gains import FREQUENCIES
 from pyglim.rf.plan import make_plan
 from pyglim.rf.records import CORRECTION, sensor_depth_km
 from pyglim.store.documents import Metadata, quakeml
@@ -404,7 +405,7 @@ def test_poles_and_zeros_mean_what_they_do_in_sac():
     channels = Channels.of(
         parse_stations(b"ZEROS 3\nPOLES 2\n-1 1\n-1 -1\nCONSTANT 5e8", "SACPZ.XA.ONE..BHZ")["XA.ONE"]
     )
-    s = 2j * np.pi * channels_module.FREQUENCIES
+    s = 2j * np.pi * FREQUENCIES
     to_displacement = 5e8 * s**3 / ((s + 1 - 1j) * (s + 1 + 1j))
     np.testing.assert_allclose(*channels.responses.values(), to_displacement / s, rtol=1e-5)
 

@@ -56,9 +56,7 @@ class Site:
     name: str
     listings: dict[str, Listed]  # by centre, in order of preference
     candidates: list[Candidate] = field(default_factory=list)
-    sources: set[str] = field(
-        default_factory=set
-    )  # the centres that its records come from, and those that overrule them
+    sources: set[str] = field(default_factory=set)  # its records' centres, and those that overrule them
     described: set[str] = field(default_factory=set)  # those of them whose responses need not be fetched
     failed: set[str] = field(default_factory=set)  # those whose responses this update could not get
     trusted: list[str] = field(default_factory=list)  # centres whose metadata must replace others', most trusted first

@@ -19,9 +19,7 @@ class FileUse:
     """What became of the files that hold some stations' traces."""
 
     used: set[str] = field(default_factory=set)
-    missing: dict[str, str] = field(
-        default_factory=dict
-    )  # the key of MISSING_METADATA, for files that may yet give records
+    missing: dict[str, str] = field(default_factory=dict)  # keys of MISSING_METADATA, for files that may yet serve
     assumptions: Counter[str] = field(default_factory=Counter)
     unplaced: list[str] = field(default_factory=list)
     mistimed: list[str] = field(default_factory=list)  # stations whose waves are not at the predicted onsets

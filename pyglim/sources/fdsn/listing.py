@@ -18,11 +18,12 @@ from pyglim.errors import InputError
 from pyglim.formats.markup import root_name
 from pyglim.formats.stations import parse_stations
 from pyglim.rf.channels import CHANNEL, Channels
+from pyglim.rf.heights import known_height
 from pyglim.rf.records import station_name
 from pyglim.rf.select import within
 from pyglim.sources.fdsn.hosts import Failure, Reply, RequestError
 from pyglim.sources.fdsn.service import Service
-from pyglim.text import decode, iso_time
+from pyglim.text import decode, iso_time, to_number
 
 # Seismometers and geophones at 10 Hz or more. Accelerometers and slow channels count only where the settings name them.
 USUAL_BANDS = ("BH", "HH", "SH", "EH", "DH", "CH", "SP", "EP", "DP", "GP")
@@ -32,7 +33,6 @@ _SMALLEST_BOX_DEG = 0.05
 # InSight's seismometer is listed like any other, with its coordinates on Mars.
 _INSIGHT_CODES = re.compile(r"(XB|7I)\.(ELY(SE|S0|HK|H0)|CRUI\d)")
 _INSIGHT_PLACE, _SAME_PLACE_DEG = (4.502384, 135.623447), 0.001
-_HIGHEST_M = 12_000
 
 Box = tuple[float, float, float, float]
 """South, north, west and east."""
@@ -199,7 +199,7 @@ def _parsed(line: str) -> tuple[tuple[str, str], tuple[Any, ...]] | None:
     if len(cells) < 17:
         return None
     network, station, location, channel = *cells[:2], cells[2].strip("-"), cells[3]
-    latitude, longitude, elevation, depth, azimuth, dip, scale, rate = map(_number, (*cells[4:10], *cells[-6:-2:3]))
+    latitude, longitude, elevation, depth, azimuth, dip, scale, rate = map(to_number, (*cells[4:10], *cells[-6:-2:3]))
     try:
         start, end = _seconds(cells[-2], -math.inf), _seconds(cells[-1], math.inf)
     except ValueError:
@@ -208,19 +208,12 @@ def _parsed(line: str) -> tuple[tuple[str, str], tuple[Any, ...]] | None:
     placed = abs(latitude) <= 90 and abs(longitude) <= 360 and (latitude, longitude) != (0, 0)
     if not (placed and _CODES.fullmatch(f"{network}|{station}|{location}|{channel}")):
         return None
-    elevation, depth = (metres if abs(metres) < _HIGHEST_M else math.nan for metres in (elevation, depth))
+    elevation, depth = known_height(elevation), known_height(depth)
     ground = elevation + depth if math.isfinite(depth) else elevation  # a line's elevation is the sensor's
     azimuth = azimuth + 360 if azimuth < 0 else azimuth  # SeisComP prints -14 as it was entered
     axis = azimuth if 0 <= azimuth <= 360 else math.nan, dip if abs(dip) <= 90 else math.nan
     row = location.upper(), channel.upper(), start, end, latitude, longitude, ground, depth, *axis, rate, scale, 0
     return (network, station), row
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:  # blank, or a word for that
-        return math.nan
 
 
 @lru_cache(4096)
