@@ -1,4 +1,4 @@
-"""Text as people save and type it: encodings, numbers, times and plurals."""
+"""Text as people save and type it: encodings, names, numbers, times and plurals."""
 
 import codecs
 import math
@@ -14,6 +14,7 @@ from pyglim.errors import InputError
 MAX_TEXT_BYTES = 500_000_000
 _DAY_OF_YEAR = re.compile(r"([12]\d{3})[-.,/ ]?([0-3]\d\d)(?:[T, ](\d.*))?")
 _MINUTES_AND_SECONDS = re.compile(r"(?:^|[T\s])\d\d?:\d\d[.,]\d+(?![\d:.])")
+_ID_WITH_NO_NETWORK = re.compile(r"\.[A-Z0-9]{1,8}\.[A-Z0-9-]{0,2}\.[A-Z0-9]{1,3}([._].*)?")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -128,6 +129,11 @@ def _parse_spelling(text: str, day_first: bool | None) -> datetime:
 def iso_time(seconds: float) -> str:
     """Seconds since 1970 as UTC in ISO 8601, to the millisecond, with no zone."""
     return datetime.fromtimestamp(round(seconds, 3), UTC).replace(tzinfo=None).isoformat("T", "milliseconds")
+
+
+def is_hidden(file_name: str) -> bool:
+    """Whether it starts with a dot, other than as the id of a trace with no network does: .STA..BHZ.sac."""
+    return file_name.startswith(".") and not _ID_WITH_NO_NETWORK.fullmatch(file_name)
 
 
 def to_number(value: Any) -> float:

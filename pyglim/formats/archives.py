@@ -19,6 +19,7 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from pyglim.formats.paths import without_companions
+from pyglim.text import is_hidden
 
 # Waveforms shrink to between a half and a tenth. Synthetic ones shrink further, but are small.
 MOST_GROWTH, ALWAYS_ALLOWED_BYTES = 100, 200_000_000
@@ -198,7 +199,9 @@ class Unpacker:
         if self._files_left < 0:
             raise _RefusedError(f"one import unpacks at most {MOST_FILES:,} files. Import fewer, or unpack it yourself")
         parts = [part for part in name.split("/") if part not in ("", ".", "..")]
-        if is_folder or not parts or any(part.startswith(".") or part == "__MACOSX" for part in parts):
+        if is_folder or not parts or is_hidden(parts[-1]):
+            return None
+        if any(folder.startswith(".") or folder == "__MACOSX" for folder in parts[:-1]):
             return None
         place = target.joinpath(*parts)
         if not is_file:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pyglim.errors import InputError
+from pyglim.text import is_hidden
 
 PathName = str | os.PathLike[str]
 PathNames = PathName | Iterable[PathName]
@@ -43,7 +44,7 @@ def walk(paths: Iterable[Path], leave_out: Path | None = None) -> list[str]:
                 continue
             seen.add(real)
             folders[:] = sorted(name for name in folders if name[0] != ".")
-            found.update(f"{folder}{os.sep}{name}" for name in files if name[0] != ".")
+            found.update(f"{folder}{os.sep}{name}" for name in files if not is_hidden(name))
     return without_companions(found)
 
 

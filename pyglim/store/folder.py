@@ -16,6 +16,7 @@ from pyglim.store.atomic import DiskError, NoLocksError
 from pyglim.store.history import History, history_of
 from pyglim.store.index import RAW, Index
 from pyglim.store.segments import Segment
+from pyglim.text import is_hidden
 
 
 class ReadOnlyError(InputError):
@@ -94,8 +95,8 @@ class Folder:
         found = []
         for path in paths:
             if path.is_dir() and path.resolve() == self.root.resolve():
-                inside = (one for one in sorted(path.glob("[!.]*")) if not one.name.startswith(self.log_file.name))
-                found += [one for one in inside if one.name not in names and one.exists()]
+                inside = (one for one in sorted(path.iterdir()) if not one.name.startswith(self.log_file.name))
+                found += [one for one in inside if one.name not in names and not is_hidden(one.name) and one.exists()]
             else:
                 found.append(path)
         return found

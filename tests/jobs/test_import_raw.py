@@ -201,6 +201,20 @@ def test_packed_metadata_wait_for_waveforms_and_leftovers_are_removed(db, folder
     assert_same(db, expected)
 
 
+@pytest.mark.parametrize("place", ["folder", "archive", "database"])
+def test_files_named_after_traces_with_no_network_are_not_hidden(db, folder, stream, metadata, expected, place):
+    folder = db.path if place == "database" else folder
+    for index, trace in enumerate(stream.copy()):
+        trace.stats.network = ""
+        trace.write(str(folder / f"{trace.id}.{index}.mseed"), "MSEED")
+        for hidden in (".DS_Store", ".a.py.swp", f"._{trace.id}.{index}.mseed"):
+            (folder / hidden).write_text("no waveform")
+    if place == "archive":
+        pack(folder, "zip")
+    assert db.import_files(folder, **metadata, jobs=1)["skipped"] == {}
+    assert_same(db, expected, exactly=False)
+
+
 def test_a_station_list_with_no_networks(db, folder, stream, metadata, expected):
     stream.write(folder / "records.mseed", "MSEED")
     (folder / "list.csv").write_text("Station;Lat;Lon\none;45,0;10,0\n")
