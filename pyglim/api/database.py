@@ -486,10 +486,12 @@ class Database:
         import xarray as xr
 
         from pyglim.jobs.hk import hk
-        from pyglim.station.hk.estimate import HK
+        from pyglim.station.hk.estimate import hk_method
 
-        job = partial(hk, query=self._query(station, recipe, select), settings=HKSettings.checked(options))
-        return xr.Dataset(HK.variables(parallel.run(job, jobs)))
+        query, settings = self._query(station, recipe, select), HKSettings.checked(options)
+        return xr.Dataset(
+            hk_method(settings).variables(parallel.run(partial(hk, query=query, settings=settings), jobs))
+        )
 
     @with_options(CCPSettings, CCPOptions)
     def ccp(

@@ -11,7 +11,7 @@ from pyglim.errors import InputError
 from pyglim.formats.corrections import STATION_COLUMNS, station_of
 from pyglim.formats.table_columns import velocity_column
 from pyglim.formats.tables import read_rows
-from pyglim.station.hk.estimate import COLUMNS, HKResult
+from pyglim.station.hk.estimate import ALL_COLUMNS, COLUMNS, HKResult
 from pyglim.store.version import check_format
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def read_grid(path: Path, station: str) -> "xr.Dataset":
             places = np.flatnonzero((file["station"].asstr()[()] == station.upper()) & (file["n"][()] > 0))
             if not len(places):
                 raise InputError(f"{path} has no grid of {station}. Run `pyglim hk` on a selection that holds it.")
-            cells = {name: file[name][places[0]] for name in COLUMNS if name in file}
+            cells = {name: file[name][places[0]] for name in ALL_COLUMNS if name in file}
             # An older file lacks the later columns.
             row: dict[str, Any] = {**dict.fromkeys(COLUMNS, np.nan), "n_stations": 1}
             row |= {name: cell.decode() if isinstance(cell, bytes) else cell for name, cell in cells.items()}

@@ -11,7 +11,7 @@ from pyglim.errors import InputError
 from pyglim.formats.table_columns import Column, position_columns
 from pyglim.formats.table_rows import Row
 from pyglim.formats.tables import read_rows, write_table
-from pyglim.station.hk.estimate import COLUMNS
+from pyglim.station.hk.estimate import ALL_COLUMNS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +27,7 @@ _PICKS = (
 
 def read_hk_table(path: Path) -> "xr.Dataset":
     """hk.csv, as `Database.hk` returns it."""
-    return _read(path, "station", COLUMNS, ("station", "latitude", "longitude", "h_km", "flags"), "pyglim hk")
+    return _read(path, "station", ALL_COLUMNS, ("station", "latitude", "longitude", "h_km", "flags"), "pyglim hk")
 
 
 def write_picks(path: Path, picks: "xr.Dataset") -> None:
@@ -37,7 +37,7 @@ def write_picks(path: Path, picks: "xr.Dataset") -> None:
 
 def read_picks(path: Path) -> "xr.Dataset":
     """picks.csv as `Volume.pick` or `Volume.thickness` returns it, or hk.csv."""
-    table = _read(path, "bin", {*_PICKS, *COLUMNS}, ("latitude", "longitude"), "pyglim pick")
+    table = _read(path, "bin", {*_PICKS, *ALL_COLUMNS}, ("latitude", "longitude"), "pyglim pick")
     if not {"depth_km", "thickness_km", "moho_depth_km"} & set(table.data_vars):
         raise InputError(f"{path} has no column depth_km. Give a table from `pyglim pick`.")
     return table

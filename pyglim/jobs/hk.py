@@ -11,7 +11,7 @@ from pyglim.formats.hk import read_vp_table
 from pyglim.jobs.query import Query
 from pyglim.jobs.runner import run_method
 from pyglim.parallel import Pool
-from pyglim.station.hk.estimate import HK
+from pyglim.station.hk.estimate import hk_method
 from pyglim.text import counted
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 def hk(pool: Pool, query: Query, settings: HKSettings, table: Path | None = None) -> dict[str, list[Any]]:
     """The columns of hk.csv. With `table` they are written there, and the stacks beside it."""
     own_settings = partial(_with_own_vp, settings, settings.vp_table.expanduser()) if settings.vp_table else None
-    return run_method(pool, query, HK, settings, table, own_settings, [settings.vp_table])
+    return run_method(pool, query, hk_method(settings), settings, table, own_settings, [settings.vp_table])
 
 
 def _with_own_vp(settings: HKSettings, path: Path, stations: list[str]) -> list[HKSettings]:

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -59,6 +60,9 @@ COLUMNS = {
     "effective_events": Column(),
 }
 """The columns of hk.csv, in order."""
+OPTION_COLUMNS: dict[str, dict[str, Column]] = {}
+"""Those that follow them where a setting of this name is on."""
+ALL_COLUMNS = COLUMNS | {name: column for added in OPTION_COLUMNS.values() for name, column in added.items()}
 
 
 class HKResult(NamedTuple):
@@ -74,7 +78,8 @@ class HKResult(NamedTuple):
         import xarray as xr
 
         axes = {"grid_kappa": self.kappa, "grid_h": ("grid_h", self.h, {"units": "km"})}
-        return xr.Dataset({**HK.variables(self.row, ()), "amplitude": (tuple(axes), self.stack)}, axes)
+        method = replace(_HK, columns={name: column for name, column in ALL_COLUMNS.items() if name in self.row})
+        return xr.Dataset({**method.variables(self.row, ()), "amplitude": (tuple(axes), self.stack)}, axes)
 
 
 def predicted_times(result: "xr.Dataset | Mapping[str, Any]", slowness: Numbers) -> dict[str, Floats]:
@@ -117,7 +122,7 @@ def estimate(rfs: RFs | Pooled, settings: HKSettings) -> HKResult:
     maxima = surface.maxima(counts)
     mean = MeanRF(traces, surface, maxima)
     flags = raised(mean, surface, maxima)
-    row: dict[str, Any] = dict.fromkeys(COLUMNS, np.nan)
+    row: dict[str, Any] = dict.fromkeys(hk_method(settings).columns, np.nan)
     if settings.sediment and "sediment" in flags and (below := below_sediment(rfs, surface)):
         surface, maxima = below.surface, below.surface.maxima(counts)
         mean = MeanRF(below.traces, surface, maxima)
@@ -194,4 +199,13 @@ def _coordinates(settings: HKSettings) -> dict[str, Coordinate]:
 
 
 _STACK = Array(("grid_kappa", "grid_h"), {"long_name": "H-kappa stack", "units": "1"})
-HK = Method("H-κ", COLUMNS, _result, check=check_rfs, arrays={"amplitude": _STACK}, coordinates=_coordinates)
+_HK = Method("H-κ", COLUMNS, _result, check=check_rfs, arrays={"amplitude": _STACK}, coordinates=_coordinates)
+
+
+def hk_method(settings: HKSettings) -> Method[HKSettings]:
+    """H-κ for the runner, with the columns that these settings give."""
+    columns = dict(COLUMNS)
+    for option, added in OPTION_COLUMNS.items():
+        if getattr(settings, option):
+            columns |= added
+    return replace(_HK, columns=columns)
