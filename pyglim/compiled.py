@@ -1,8 +1,13 @@
 """Numba kernels that compile on first use, once per machine, and cost nothing to import."""
 
+import hashlib
+import inspect
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import wraps
+from pathlib import Path
+from types import CodeType
 from typing import Any, TypeVar, cast
 
 from pyglim.cache import one_at_a_time
@@ -12,11 +17,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered so that loops vectorise, but NaN keeps its meaning: it marks missing samples.
 _OPTIONS: dict[str, Any] = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy"}
 _unregistered: list[Callable[..., Any]] = []
+_helpers: set[Callable[..., Any]] = set()
 _compiling = threading.Lock()
 
 
 def helper(function: Function) -> Function:
-    """Mark a function that kernels call. Keep it in their file: Numba's cache watches no other."""
+    """Mark a function that kernels call. It may lie in any module, if they import it by its name."""
+    _helpers.add(function)
     _unregistered.append(function)
     return function
 
@@ -44,10 +51,51 @@ def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
         register_jitable(**_OPTIONS)(_unregistered.pop())
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        # Numba drops a cached kernel when this stamp changes, and by itself stamps only the kernel's own file.
+        index = dispatcher._cache._cache_file
+        index._source_stamp = (index._source_stamp, _digest(function, arguments))
     except RuntimeError:  # neither the installation nor the home folder can be written
         dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     types = tuple(numba.typeof(argument) for argument in arguments)
-    if dispatcher._cache.load_overload(types, dispatcher.targetctx) is None:
+    try:
+        cached = dispatcher._cache.load_overload(types, dispatcher.targetctx)
+    except (AttributeError, ImportError):  # an older version's cache names a class that is gone
+        cached = dispatcher._cache.flush()
+    if cached is None:
         with one_at_a_time(f"{function.__module__}.{function.__name__}"):
             dispatcher.compile(types)
     return dispatcher
+
+
+def _digest(function: Callable[..., Any], arguments: tuple[Any, ...]) -> str:
+    """Of what is compiled into a kernel from other files: helpers, constants, and the fields of named tuples."""
+    parts, seen, waiting = set(_fields(arguments)), {function}, [function]
+    while waiting:
+        caller = waiting.pop()
+        for name in _names(caller.__code__):
+            value = caller.__globals__.get(name)
+            if inspect.isfunction(value) and value in _helpers - seen:
+                seen.add(value)
+                waiting.append(value)
+            elif isinstance(value, type):
+                parts.add(f"{name}{getattr(value, '_fields', '')}")
+            elif isinstance(value, int | float | complex | str | tuple) or hasattr(value, "dtype"):
+                parts.add(f"{caller.__module__}.{name}={value.tolist() if hasattr(value, 'tolist') else value!r}")
+    for path in {inspect.getfile(one) for one in seen}:
+        with suppress(OSError):  # an installation may have no sources, and then they do not change
+            parts.add(hashlib.sha256(Path(path).read_bytes()).hexdigest())
+    return hashlib.sha256(repr(sorted(parts)).encode()).hexdigest()
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _fields(value: Any) -> Iterator[str]:
+    if isinstance(value, tuple):
+        yield repr(getattr(value, "_fields", ""))
+        for item in value:
+            yield from _fields(item)
