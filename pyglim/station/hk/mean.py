@@ -85,6 +85,10 @@ class MeanRF:
             nearest = np.minimum(nearest, np.abs(times - arrival))
         return nearest * self.gauss
 
+    def is_clear(self, times: Floats) -> Mask:
+        """Which of some times lie off the pulses of P and of the three waves."""
+        return self.clearance(times) > _PULSE_REACH
+
     def over_error(self, weights: Floats) -> float:
         """How many standard errors high a weighted sum of the waves is, by the scatter of the events."""
         present = np.isfinite(self.at_arrivals)
@@ -103,7 +107,7 @@ class MeanRF:
 
     @cached_property
     def _is_coda(self) -> Mask:
-        return (self.times > 0) & (self.trace != 0) & (self.clearance(self.times) > _PULSE_REACH)
+        return (self.times > 0) & (self.trace != 0) & self.is_clear(self.times)
 
     def _nearness(self, times: Floats) -> Floats:
         """Weights of some times for each wave, which sum to 1."""

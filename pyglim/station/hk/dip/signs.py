@@ -1,0 +1,138 @@
+"""What a dipping Moho does to the direct P and to Ps, which needs no multiples and no search.
+
+Ps comes late from down-dip, and both waves have a transverse part that changes its sign across the line of dip. Each
+of the three is nearly linear in the Moho's slope, so each gives it by a regression.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyglim.arrays import Floats, Integers
+from pyglim.rf.bootstrap import Sample
+from pyglim.rf.migrate import at_times
+from pyglim.rf.records import Traces
+from pyglim.station.hk.dip.rays import STEPS, Rays
+from pyglim.station.hk.mean import MeanRF
+from pyglim.station.pooling import Pooled
+
+_USUAL_SLOPE = 0.18  # 10°: how far the slope may be from 0 each way, where the RFs do not say
+_ROUGHNESS = 0.03  # 2°: no Moho is so plane, and no crust so uniform, that a sign gives the slope better
+_ANISOTROPY_S = 0.1  # how much it usually moves Ps each way, which passes for dip where back-azimuths are missing
+_FLANK = 0.8  # over the Gaussian's a: about where a pulse is steepest
+_CODA_FROM_S, _CODA_STEP_S, _CODA_SAMPLES = 1.2, 0.4, 36
+_TINY = 1e-12
+
+
+class Sign(NamedTuple):
+    """What something says of the Moho's slope to the north and to the east. Independent signs add."""
+
+    information: Floats  # the inverse of the covariance
+    pull: Floats  # that times the slope
+
+    def joined(self, other: "Sign") -> "Sign":
+        """What both say."""
+        return Sign(self.information + other.information, self.pull + other.pull)
+
+    @property
+    def covariance(self) -> Floats:
+        return np.linalg.inv(self.information + np.eye(2) / _USUAL_SLOPE**2)
+
+    @property
+    def slope(self) -> Floats:
+        return self.covariance @ self.pull
+
+    @property
+    def chi_square(self) -> float:
+        """Of a flat Moho, with two degrees of freedom."""
+        return float(self.slope @ self.pull)
+
+
+NO_SIGN = Sign(np.zeros((2, 2)), np.zeros(2))
+
+
+class Signs(NamedTuple):
+    """The time of Ps, and the transverse parts of Ps and of the direct P."""
+
+    time: Sign
+    ps: Sign
+    direct: Sign
+
+    @property
+    def together(self) -> Sign:
+        return self.time.joined(self.ps).joined(self.direct)
+
+
+def read_signs(pooled: Pooled, rays: Rays, mean: MeanRF, kappa: float) -> Signs:
+    """The signs of dip in the RFs of a flat stack with this mean and this κ."""
+    traces, sample, height = pooled.rfs.traces, mean.sample, mean.heights[0]
+    if height <= 0:
+        return Signs(NO_SIGN, NO_SIGN, NO_SIGN)
+    delays, derivatives, waves = rays.derivatives(np.array([mean.h, kappa, 0, 0]))
+    coda = np.arange(_CODA_FROM_S, mean.times[-1], _CODA_STEP_S)
+    coda = coda[mean.is_clear(coda)][:_CODA_SAMPLES]
+    times = np.column_stack([delays[0], np.broadcast_to(coda, (len(delays[0]), len(coda)))])
+    weights = sample.weights * rays.is_known
+
+    # A pulse that comes late is higher on its later flank than on its earlier one.
+    flank = _FLANK / mean.gauss
+    lateness = at_times(traces["rf"], times + flank) - at_times(traces["rf"], times - flank)
+    per_second = 4 * mean.gauss * _FLANK * np.exp(-(_FLANK**2)) * height
+    double = np.radians(2 * rays.back_azimuth)
+    anisotropy = per_second * _ANISOTROPY_S * np.hstack([np.cos(double), np.sin(double)])
+    everyone = np.zeros(len(weights), int)
+    time = _regressed(lateness, per_second * derivatives[0, :, 2:], weights, everyone, sample, anisotropy)
+    if "transverse" not in traces:
+        return Signs(time, NO_SIGN, NO_SIGN)
+
+    # A turned sensor adds the same to all of its transverse RFs, so each station has a mean of its own.
+    values = at_times(traces["transverse"], times)
+    ps = _regressed(values, height * waves.transverse[0, :, 3:] / STEPS[2:], weights, pooled.stations, sample)
+    values[:, 0] = _at_zero(traces["transverse"])
+    deflection = _direct_height(mean, rays, kappa) * waves.direct[:, 3:] / STEPS[2:]
+    return Signs(time, ps, _regressed(values, deflection, weights, pooled.stations, sample))
+
+
+def _at_zero(traces: Traces) -> Floats:
+    return at_times(traces, np.zeros((len(traces.data), 1)))[:, 0]
+
+
+def _direct_height(mean: MeanRF, rays: Rays, kappa: float) -> Floats:
+    """The direct P's radial height in each RF. A frame that removes it from the RFs leaves it in the ground."""
+    measured = np.interp(0, mean.times, mean.trace)
+    if measured > mean.heights[0]:
+        return measured * rays.slowness / np.average(rays.slowness[:, 0], weights=mean.sample.weights)
+    return 2 * rays.vp / kappa * rays.slowness
+
+
+def _regressed(
+    values: Floats, effect: Floats, weights: Floats, groups: Integers, sample: Sample, unknown: Floats | None = None
+) -> Sign:
+    """The slope whose `effect`, by RF and direction, explains the first column of `values` but for each group's mean.
+
+    The other columns are coda. The same regression on them shows what noise does to it, however the RFs share that.
+    `unknown` holds the effects of other causes, by RF and cause, at one standard deviation.
+    """
+    weights = weights * np.isfinite(values[:, 0])
+    values = values[:, np.isfinite(values[weights > 0]).mean(axis=0) > 0.5] if weights.any() else values[:, :0]
+    if values.shape[1] < 3:
+        return NO_SIGN
+    weights = weights / weights.sum(dtype=float)
+    members = (groups == np.unique(groups)[:, None]) * weights
+    shares = members / np.maximum(members.sum(axis=1, keepdims=True), _TINY)
+    place = np.unique(groups, return_inverse=True)[1]
+    values, effect = (part - (shares @ part)[place] for part in (np.nan_to_num(values), effect))
+    weighted = weights[:, None] * effect
+    normal, scores = weighted.T @ effect, weighted.T @ values
+    left = values[:, 0] - effect @ np.linalg.lstsq(normal, scores[:, 0], 1e-6)[0]
+
+    # Noise may be stronger on a pulse than in the coda: iterative deconvolution drops what is faint.
+    coda = values[:, 1:]
+    gain = max((weights @ left**2) / max((weights @ coda**2).mean(), _TINY), 1)
+    variances, axes = np.linalg.eigh(gain * scores[:, 1:] @ scores[:, 1:].T / coda.shape[1])
+    influence = weighted @ axes * (left * len(left) / sample.weights)[:, None]
+    variance = axes * np.maximum(variances, sample.variance(influence)) @ axes.T + _ROUGHNESS**2 * normal @ normal
+    if unknown is not None:
+        variance += (weighted.T @ unknown) @ (weighted.T @ unknown).T
+    precision = normal @ np.linalg.inv(variance + _TINY * np.eye(2))
+    return Sign(precision @ normal, precision @ scores[:, 0])
