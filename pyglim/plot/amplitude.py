@@ -11,6 +11,7 @@ from pyglim.plot.colours import DIVERGING
 from pyglim.plot.figure import add_colorbar, joined
 
 _ENOUGH_HITS = 10
+_FAINTEST = 0.2  # what is not significant can still be made out
 _ROUND = np.array([1, 1.2, 1.6, 2, 2.4, 3, 4, 5, 6, 8, 10])
 
 
@@ -26,10 +27,24 @@ def fading(hits: Floats, fade_below: float | None) -> tuple[Floats, float]:
     return np.clip(hits / max(check_number(fade_below, "number of hits to fade below"), 1e-9), 0, 1), fade_below
 
 
-def explain_grey(ax: Any, opacity: Floats, fade_below: float) -> None:
+def significant(values: Floats, errors: Floats, sigmas: float) -> Floats:
+    """Each cell's opacity, which is full from so many standard errors on. With no error, nothing is significant."""
+    if not check_number(sigmas, "number of standard errors", 0, 100):
+        return np.ones(values.shape)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        return np.nan_to_num(np.abs(values) / errors / sigmas).clip(_FAINTEST ** (1 / 3), 1) ** 3
+
+
+def grey_note(fade_below: float, sigmas: float) -> str:
+    """What grey and fading mean."""
+    under = joined(f"{fade_below:g} hits" if fade_below > 1 else "", f"{sigmas:g}σ" if sigmas else "", by=" or ")
+    return joined("Grey: no rays", under and f"faded under {under}", by="; ")
+
+
+def explain_grey(ax: Any, opacity: Floats, fade_below: float, sigmas: float = 0.0) -> None:
     """A note in the corner, if any cell is unlit or faded."""
     if (opacity < 1).any():
-        text = joined("Grey: no rays", f"faded under {fade_below:g} hits" if fade_below > 1 else "", by="; ")
+        text = grey_note(fade_below, sigmas)
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1.5}
         place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "va": "bottom"}
         ax.annotate(text, (1, 0), (-4, 4), fontsize="x-small", color="0.3", bbox=box, gid="note", zorder=6, **place)

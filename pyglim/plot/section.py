@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.transforms import offset_copy
 
 from pyglim.arguments import check_range
-from pyglim.arrays import Floats
+from pyglim.arrays import Floats, Mask
 from pyglim.earth.paths import Path
 from pyglim.earth.sphere import KM_PER_DEGREE, to_vectors
 from pyglim.errors import InputError
@@ -36,6 +36,7 @@ def plot_section(
     name: str = "A",
     locator: bool | Axes = True,
     colorbar: bool = True,
+    sigmas: float = 0.0,
 ) -> Axes:
     """Draw a cross-section: red for a velocity increase with depth, blue for a drop, and grey where no ray passed.
 
@@ -47,6 +48,7 @@ def plot_section(
         limit: The amplitude at the ends of the colour scale. By default, a little above that of the strongest
             conversion in a typical column; the direct pulse at the top does not count.
         fade_below: Fade where fewer RFs were stacked; 0 for no fading. By default 10, or the median if less.
+        sigmas: Also fade amplitudes that lie within so many standard errors of zero; 2 is usual.
         picks: From `Volume.pick` or `Volume.thickness`, or a table from `Database.hk`. Those near the section
             are drawn: flagged picks small and grey, and flagged stations not at all.
         name: The section runs from this letter to its prime.
@@ -62,12 +64,8 @@ def plot_section(
     """
     require(section, ("amplitude", "hits", "waypoint_distance"), "`Volume.section`", over=("distance", "depth"))
     check_axes(ax)
-    start = _below_direct_pulse(section)
-    section = _between(section, depth)
-    values, hits = (section[field].transpose("depth", "distance").values for field in ("amplitude", "hits"))
-    distance, depths = section["distance"].values, section["depth"].values
-    opacity, fade_below = amplitude.fading(hits, fade_below)
-    limit = _typical_peak(values, opacity, depths >= start) if limit is None else limit
+    section, opacity, limit, fade_below = section_look(section, depth, limit, fade_below, sigmas)
+    values, distance, depths = section["amplitude"].values, section["distance"].values, section["depth"].values
     scale = amplitude.colours(limit)
 
     bar_place: dict[str, Any] = {}
@@ -78,7 +76,7 @@ def plot_section(
     ax.set(xlim=distance[[0, -1]], ylim=depths[[-1, 0]], facecolor=UNLIT, ylabel="Depth below sea level (km)")
     ax.set_xlabel("Distance (km)")
     _mark_top(ax, section, name)
-    amplitude.explain_grey(ax, opacity, fade_below)
+    amplitude.explain_grey(ax, opacity, fade_below, sigmas)
     if picks is not None:
         add_legend(ax, _draw_picks(ax, section, picks), below=30)
     if colorbar:
@@ -86,6 +84,20 @@ def plot_section(
     if isinstance(locator, Axes):
         _draw_locator(locator, section, name)
     return ax
+
+
+def section_look(
+    section: xr.Dataset, depth: tuple[float, float] | None, limit: float | None, fade_below: float | None, sigmas: float
+) -> tuple[xr.Dataset, Floats, float, float]:
+    """The part of a section that is shown, over depth and distance; its opacity; and `limit` and `fade_below`."""
+    start = _below_direct_pulse(section)
+    section = _between(section, depth).transpose("depth", "distance", ...)
+    values = section["amplitude"].values
+    opacity, fade_below = amplitude.fading(section["hits"].values, fade_below)
+    limit = _typical_peak(values, opacity, section["depth"].values >= start) if limit is None else limit
+    if sigmas:
+        opacity = opacity * amplitude.significant(values, section["standard_error"].values, sigmas)
+    return section, opacity, limit, fade_below
 
 
 def _layout(locator: bool | Axes, colorbar: bool) -> tuple[Axes, bool | Axes, dict[str, Any]]:
@@ -171,15 +183,20 @@ def _typical_peak(values: Floats, opacity: Floats, deep: Any) -> float:
     return amplitude.rounded(1.1 * np.percentile(peaks[peaks > 0], 60) if peaks.any() else 0)
 
 
-def _draw_picks(ax: Any, section: xr.Dataset, picks: xr.Dataset) -> list[Any]:
-    picks = placed(picks, "`Volume.pick` or `Database.hk`")
+def picks_near(section: xr.Dataset, picks: xr.Dataset) -> tuple[Floats, Mask, bool]:
+    """Each pick's distance along a section, which are near enough to draw, and whether they are stations' H-κ."""
     along, away = Path.through(list(_waypoints_of(section))).project(to_vectors(picks["latitude"], picks["longitude"]))
     stations = {"moho_depth_km", "h_std_km", "flags"} <= set(picks.variables)
     reach = section.attrs.get("radius", 0) if stations else 0.6 * section.attrs.get("spacing", 0)
     near = np.isfinite(along) & (away <= section.attrs.get("width", 0) / 2 + reach * KM_PER_DEGREE)
+    return along, near & ~flagged(picks) if stations else near, stations
+
+
+def _draw_picks(ax: Any, section: xr.Dataset, picks: xr.Dataset) -> list[Any]:
+    picks = placed(picks, "`Volume.pick` or `Database.hk`")
+    along, near, stations = picks_near(section, picks)
     style = {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.7, "gid": "picks"}
     if stations:
-        near &= ~flagged(picks)
         depth, error = picks["moho_depth_km"].values[near], picks["h_std_km"].values[near]
         label = f"Moho from H-κ ± 1σ, at {counted(len(depth), 'unflagged station')}"
         return [ax.errorbar(along[near], depth, error, fmt="D", markersize=3.5, linewidth=0.7, label=label, **style)]

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from pyglim.arrays import Floats, Mask
 from pyglim.errors import InputError, suggestion
-from pyglim.plot.colours import SEQUENTIAL, colour_range
+from pyglim.plot.colours import CYCLIC, SEQUENTIAL, colour_range
 from pyglim.plot.figure import add_colorbar, add_legend, require
 from pyglim.plot.maps import base_map, project
 
@@ -27,6 +27,8 @@ _COLUMNS = {
     "vp_km_s": ("Vp (km/s)", 0.1),
     "n": ("Receiver functions", 2.0),
 }
+_TURNS = {"fast_deg": 180.0, "dip_direction_deg": 360.0}  # after which a direction repeats
+_UNITS = {"_km_s": "km/s", "_km": "km", "_deg": "°", "_s": "s", "_m": "m"}
 
 
 def plot_hk_map(
@@ -35,7 +37,7 @@ def plot_hk_map(
     """Map H, κ or another result at each station. Flagged stations are hollow, and do not set the colour scale.
 
     Args:
-        table: From `Database.hk`.
+        table: From `Database.hk`, or another table with a row for each station.
         column: Such as `h_km`, `kappa`, `moho_depth_km`, `h_ps_km`, `poisson_ratio` or `sediment_km`.
         ax: Cartopy axes to draw in, or plain axes for the map to replace. By default, a new figure.
         limits: The ends of the colour scale. By default, the range of the values less outliers.
@@ -48,17 +50,41 @@ def plot_hk_map(
         >>> ax = pyglim.plot_hk_map(db.hk(jobs=1), "kappa")
     """
     require(table, ("latitude", "longitude", "flags"), "`Database.hk`")
-    if column not in _COLUMNS or column not in table:
-        known = [name for name in _COLUMNS if name in table]
+    if column not in (known := mappable(table)):
         raise InputError(f"The table has no column '{column}' to map. {suggestion(column, known)}")
     latitude, longitude, values = (np.ravel(table[name]).astype(float) for name in ("latitude", "longitude", column))
     if not np.isfinite(values).any():
         raise InputError(f"No station has a value of {column}. Choose another column, or run `pyglim hk` again.")
+    return map_values(latitude, longitude, values, *distrusted(table, column), column, ax, limits)
+
+
+def mappable(table: xr.Dataset) -> list[str]:
+    """The columns of numbers, besides the position."""
+    numbers = [str(name) for name, values in table.data_vars.items() if values.dtype.kind in "iuf"]
+    return [name for name in numbers if name not in ("latitude", "longitude")]
+
+
+def distrusted(table: xr.Dataset, column: str) -> tuple[Mask, tuple[str, str]]:
+    """The stations whose value of a column is not to be trusted, and what the others and they are called."""
     if column == "h_ps_km":  # the flags judge H-κ; this column is empty where it is not to be trusted
-        return map_values(
-            latitude, longitude, values, np.isnan(values), ("Clear Ps", "No clear Ps"), column, ax, limits
-        )
-    return map_values(latitude, longitude, values, flagged(table), ("Unflagged", "Flagged"), column, ax, limits)
+        return np.isnan(np.ravel(table[column]).astype(float)), ("Clear Ps", "No clear Ps")
+    return flagged(table), ("Unflagged", "Flagged")
+
+
+def column_label(column: str) -> str:
+    """A column's name in words, with its unit."""
+    if column in _COLUMNS:
+        return _COLUMNS[column][0]
+    ending = next((ending for ending in _UNITS if column.endswith(ending)), "")
+    words = column.removesuffix(ending).replace("_", " ").capitalize()
+    return f"{words} ({_UNITS[ending]})" if ending else words
+
+
+def column_scale(column: str, values: Floats, limits: tuple[float, float] | None) -> tuple[Any, float, float, str]:
+    """A column's colour map, the ends of its scale, and which of them are exceeded."""
+    if column in _TURNS and limits is None:
+        return CYCLIC, 0.0, _TURNS[column], "neither"
+    return SEQUENTIAL, *colour_range(values, limits, _COLUMNS[column][1] if column in _COLUMNS else 0.01)
 
 
 def flagged(table: xr.Dataset) -> Mask:
@@ -86,11 +112,10 @@ def map_values(
     style = {"edgecolors": "0.15", "linewidths": np.sqrt(area) / 16}
     ax.scatter(*xy[:, hollow], area, facecolors="none", zorder=3, gid="hollow", **style)
     if filled.any():
-        label, least = _COLUMNS[column]
-        low, high, extend = colour_range(values[filled], limits, least)
-        scale = {"cmap": SEQUENTIAL, "vmin": low, "vmax": high}
+        colours, low, high, extend = column_scale(column, values[filled], limits)
+        scale = {"cmap": colours, "vmin": low, "vmax": high}
         dots = ax.scatter(*xy[:, filled], area, values[filled], zorder=4, gid="filled", **scale, **style)
-        add_colorbar(ax, dots, label, extend=extend)
+        add_colorbar(ax, dots, column_label(column), extend=extend)
     kinds: list[Any] = [(names[0], filled, "o", "0.55"), (names[1], hollow, "o", "none")]
     kinds += [("No value", placed & ~filled & ~hollow, "+", "none"), ("No position", ~placed, "", "none")]
     ax.plot(*xy[:, kinds[2][1]], "+", color="0.15", markersize=np.sqrt(area) * 0.7, zorder=3, gid="no value")

@@ -12,6 +12,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from pyglim.arrays import Floats, Mask
+from pyglim.ccp.grid import region_of
 from pyglim.ccp.volume import Volume, nearest_row
 from pyglim.earth.sphere import KM_PER_DEGREE, chord, to_vectors
 from pyglim.errors import InputError, suggestion
@@ -43,7 +44,12 @@ _PICK_LABELS = {
 
 
 def plot_slice(
-    depth_slice: xr.Dataset, *, ax: Axes | None = None, limit: float | None = None, fade_below: float | None = None
+    depth_slice: xr.Dataset,
+    *,
+    ax: Axes | None = None,
+    limit: float | None = None,
+    fade_below: float | None = None,
+    sigmas: float = 0.0,
 ) -> Axes:
     """Map the amplitude at one depth: red for a velocity increase, blue for a drop, and grey where no ray passed.
 
@@ -52,6 +58,7 @@ def plot_slice(
         ax: Cartopy axes to draw in, or plain axes for the map to replace. By default, a new figure.
         limit: The amplitude at the ends of the colour scale. By default, the 98th percentile.
         fade_below: Fade where fewer RFs were stacked; 0 for no fading. By default 10, or the median if less.
+        sigmas: Also fade amplitudes that lie within so many standard errors of zero; 2 is usual.
 
     Returns:
         The map's axes.
@@ -65,15 +72,13 @@ def plot_slice(
         raise InputError("A slice is one depth over latitude and longitude. Take it with `Volume.depth_slice`.")
     layer = depth_slice.squeeze("depth") if "depth" in depth_slice.dims else depth_slice
     layer = layer.sortby(["latitude", "longitude"])
-    values, hits = (layer[name].transpose("latitude", "longitude").values for name in ("amplitude", "hits"))
-    latitude, longitude = layer["latitude"].values, layer["longitude"].values
+    layer = layer.transpose("latitude", "longitude", ...)
+    values, latitude, longitude = (layer[name].values for name in ("amplitude", "latitude", "longitude"))
     rows, columns = np.nonzero(np.isfinite(values))
     if not len(rows) or min(values.shape) < 2:
         raise InputError("The slice is empty, or a single row of nodes. Choose another depth or a finer spacing.")
-    opacity, fade_below = amplitude.fading(hits, fade_below)
-    scale = amplitude.colours(
-        amplitude.rounded(np.percentile(np.abs(values * opacity)[rows, columns], 98)) if limit is None else limit
-    )
+    opacity, limit, fade_below = slice_look(layer, limit, fade_below, sigmas)
+    scale = amplitude.colours(limit)
     ax = base_map(latitude[rows], longitude[columns], ax, ground=UNLIT_GROUND)
     pixels = paint(ax, lambda *at: _between_nodes(latitude, longitude, (values, opacity), *at))
     ground = show(ax, 0 * pixels[..., 0], cmap="gray", vmin=-float(UNLIT), vmax=1 - float(UNLIT))
@@ -82,9 +87,30 @@ def plot_slice(
     if "station_latitude" in layer.variables:
         mark_stations(ax, layer["station_latitude"].values, layer["station_longitude"].values)
     add_title(ax, f"{float(layer['depth']):g} km below sea level")
-    amplitude.explain_grey(ax, opacity, fade_below)
+    amplitude.explain_grey(ax, opacity, fade_below, sigmas)
     amplitude.amplitude_bar(ax, image, layer)
     return ax
+
+
+def slice_look(
+    layer: xr.Dataset, limit: float | None, fade_below: float | None, sigmas: float
+) -> tuple[Floats, float, float]:
+    """The opacity of a slice's nodes; and `limit` and `fade_below`, with their defaults settled."""
+    values = layer["amplitude"].values
+    opacity, fade_below = amplitude.fading(layer["hits"].values, fade_below)
+    if limit is None:
+        limit = amplitude.rounded(np.percentile(np.abs(values * opacity)[np.isfinite(values)], 98))
+    if sigmas:
+        opacity = opacity * amplitude.significant(values, layer["standard_error"].values, sigmas)
+    return opacity, limit, fade_below
+
+
+def figure_slice(volume: Volume, depth: float) -> xr.Dataset:
+    """A slice whose nodes are closer than the default, as far as a picture can show them, for smooth edges."""
+    bins = volume.dataset
+    west, east, south, north = region_of(bins["latitude"].values, bins["longitude"].values)
+    spacing = np.clip(max(east - west, north - south) / 500, bins.spacing / 8, bins.spacing / 2)
+    return volume.depth_slice(depth, spacing=float(spacing))
 
 
 def plot_illumination(

@@ -56,6 +56,7 @@ Limits = Annotated[Pair | None, option("The ends of the colour scale.", metavar=
 FadeBelow = Annotated[
     int | None, option("Fade where fewer RFs were stacked. By default 10, or the median if less.", metavar="N", min=0)
 ]
+Sigmas = Annotated[float, option("Also fade amplitudes within so many standard errors of zero.", metavar="N")]
 
 
 def write(path: Path, dpi: int, draw: Callable[[Any], Any], inputs: Inputs) -> None:

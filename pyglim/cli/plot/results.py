@@ -13,6 +13,7 @@ from pyglim.cli.plot.common import (
     FadeBelow,
     Limit,
     Limits,
+    Sigmas,
     Via,
     WithPoints,
     points,
@@ -49,6 +50,7 @@ def section(
     picks: Annotated[Path | None, option("Add the depths of a picks.csv or an hk.csv.", metavar="FILE")] = None,
     limit: Limit = None,
     fade_below: FadeBelow = None,
+    sigmas: Sigmas = 0.0,
     name: Annotated[str, typer.Option(help="The letter at the section's ends.", metavar="TEXT")] = "A",
     no_locator: Annotated[bool, option("Leave out the map.", "--no-locator")] = False,
     output: Annotated[Path | None, output_option("section.png beside the volume")] = None,
@@ -71,7 +73,7 @@ def section(
                 say([f"The section follows the stations through {', '.join(f'{a:.3f} {b:.3f}' for a, b in line)}."])
             cut = stack.section(line, width=width)
         look = {"depth": depth, "limit": limit, "fade_below": fade_below, "name": name, "locator": not no_locator}
-        ax = plot.plot_section(cut, picks=read_picks(picks) if picks else None, **look)
+        ax = plot.plot_section(cut, picks=read_picks(picks) if picks else None, sigmas=sigmas, **look)
         shown, reached = ax.get_ylim()[0], float(cut["depth"].where(cut["hits"] > 0).max())
         if not depth and shown < reached:
             say([f"The section ends at {shown:g} km. Rays reach {reached:g} km; --depth 0 {reached:g} shows it all."])
@@ -92,21 +94,17 @@ def depth_slice(
     depth: Depth,
     limit: Limit = None,
     fade_below: FadeBelow = None,
+    sigmas: Sigmas = 0.0,
     output: Annotated[Path | None, output_option("slice.png beside the volume")] = None,
     dpi: Dpi = 300,
 ) -> None:
     """Map a volume's amplitude at one depth."""
-    import numpy as np
-
-    from pyglim.ccp.grid import region_of
 
     def draw(plot: Any) -> Any:
+        from pyglim.plot.volume_maps import figure_slice
+
         with _opened(volume) as stack:
-            bins = stack.dataset
-            west, east, south, north = region_of(bins["latitude"].values, bins["longitude"].values)
-            # Nodes closer than the default, as far as a picture can show them, keep the edges smooth.
-            spacing = np.clip(max(east - west, north - south) / 500, bins.spacing / 8, bins.spacing / 2)
-            return plot.plot_slice(stack.depth_slice(depth, spacing=float(spacing)), limit=limit, fade_below=fade_below)
+            return plot.plot_slice(figure_slice(stack, depth), limit=limit, fade_below=fade_below, sigmas=sigmas)
 
     write(output or beside(volume, "slice", ".png"), dpi, draw, [volume])
 
@@ -158,7 +156,9 @@ def hk_map(
     table: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[TABLE]", help="A file from `pyglim hk`. By default the database's.", show_default=False
+            metavar="[TABLE]",
+            help="A table of results by station. By default the database's hk.csv.",
+            show_default=False,
         ),
     ] = None,
     column: Annotated[
@@ -175,8 +175,8 @@ def hk_map(
         table = folder.results / "hk.csv"
 
     def draw(plot: Any) -> Any:
-        from pyglim.formats.results import read_hk_table
+        from pyglim.formats.station_results import read_station_table
 
-        return plot.plot_hk_map(read_hk_table(table), column, limits=limits)
+        return plot.plot_hk_map(read_station_table(table), column, limits=limits)
 
     write(output or beside(table, f"{column}_map", ".png"), dpi, draw, [table])
