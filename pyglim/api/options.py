@@ -124,6 +124,9 @@ class HKOptions(TypedDict, total=False):
     """The number of draws that give the errors. Default: 200."""
     sediment: bool
     """Where sediment rings, measure it, filter the ringing out, and stack the crust below it. Default: False."""
+    dip: bool
+    """Search the Moho's dip and its direction too, with the transverse RFs. It stays flat unless they prefer a dip.
+    Default: False."""
     assumed_kappa: float
     """The Vp/Vs at which `h_ps_km` follows from the delay of Ps. Default: 1.75."""
     assumed_kappa_std: float
@@ -153,6 +156,9 @@ class HKStackOptions(TypedDict, total=False):
     """The number of draws that give the errors. Default: 200."""
     sediment: bool
     """Where sediment rings, measure it, filter the ringing out, and stack the crust below it. Default: False."""
+    dip: bool
+    """Search the Moho's dip and its direction too, with the transverse RFs. It stays flat unless they prefer a dip.
+    Default: False."""
     assumed_kappa: float
     """The Vp/Vs at which `h_ps_km` follows from the delay of Ps. Default: 1.75."""
     assumed_kappa_std: float

@@ -40,6 +40,7 @@ def hk(
     sediment: Annotated[
         bool, option("Where sediment rings, measure it and stack the crust below it.", "--sediment")
     ] = False,
+    dip: Annotated[bool, option("Search the Moho's dip and its direction too.", "--dip")] = False,
     h_range: Annotated[Pair | None, option("Thicknesses in km. By default 20 80.", metavar="MIN MAX")] = None,
     h_step: Annotated[float | None, option("By default 0.25.", metavar="KM")] = None,
     kappa_range: Annotated[Pair | None, option("Ratios Vp/Vs. By default 1.55 2.05.", metavar="MIN MAX")] = None,

@@ -14,6 +14,7 @@ _MOST_NODES = 1_000_000
 _WIDEST_STEPS = (0.01, 0.25)  # of κ and H: the peak is so narrow that a coarser search sticks to its nodes
 _MOST_DRAWN_NODES = 4_000_000_000  # nodes times draws: a minute at a station whose stack has no clear peak
 _LEAST_WEIGHT = 1e-6
+_LEAST_DIP_DRAWS = 30
 
 Weight = Annotated[float, Field(ge=0, le=1e6)]
 
@@ -43,6 +44,8 @@ class HKSettings(StationSettings):
     """The number of draws that give the errors."""
     sediment: bool = False
     """Where sediment rings, measure it, filter the ringing out, and stack the crust below it."""
+    dip: bool = False
+    """Search the Moho's dip and its direction too, with the transverse RFs. It stays flat unless they prefer a dip."""
     assumed_kappa: float = Field(default=1.75, gt=1, le=10)
     """The Vp/Vs at which `h_ps_km` follows from the delay of Ps."""
     assumed_kappa_std: float = Field(default=0.06, ge=0, le=1)
@@ -58,6 +61,12 @@ class HKSettings(StationSettings):
             raise ValueError(
                 f"weights: one wave cannot give both H and κ, so at least two must be above {_LEAST_WEIGHT:g}"
             )
+        if self.dip and self.bootstrap < _LEAST_DIP_DRAWS:
+            raise ValueError(
+                f"dip needs the bootstrap to tell a dip from noise. Give it {_LEAST_DIP_DRAWS} draws or more"
+            )
+        if self.dip and self.coherence:
+            raise ValueError("the search for a dip is not weighted by coherence. Leave out either dip or coherence")
         if min(self.shape) < 3:
             raise ValueError("the grid needs 3 nodes or more each way. Lower h_step or kappa_step")
         rows, columns = ((nodes - 1) * parts + 1 for nodes, parts in zip(self.shape, self.splits, strict=True))

@@ -17,6 +17,9 @@ from pyglim.rf.bootstrap import Sample, draw_counts
 from pyglim.rf.dataset import check_slowness_unit
 from pyglim.rf.records import RFs
 from pyglim.station.hk.below_sediment import below_sediment
+from pyglim.station.hk.dip.moho import DIP_COLUMNS, find_moho, levelled
+from pyglim.station.hk.dip.rays import Rays
+from pyglim.station.hk.dip.signs import read_signs
 from pyglim.station.hk.errors import covariance
 from pyglim.station.hk.flags import MEANINGS, has_moved, raised
 from pyglim.station.hk.mean import MeanRF
@@ -60,7 +63,7 @@ COLUMNS = {
     "effective_events": Column(),
 }
 """The columns of hk.csv, in order."""
-OPTION_COLUMNS: dict[str, dict[str, Column]] = {}
+OPTION_COLUMNS: dict[str, dict[str, Column]] = {"dip": DIP_COLUMNS}
 """Those that follow them where a setting of this name is on."""
 ALL_COLUMNS = COLUMNS | {name: column for added in OPTION_COLUMNS.values() for name, column in added.items()}
 
@@ -127,9 +130,23 @@ def estimate(rfs: RFs | Pooled, settings: HKSettings) -> HKResult:
         surface, maxima = below.surface, below.surface.maxima(counts)
         mean = MeanRF(below.traces, surface, maxima)
         flags, row = below.flags(mean, maxima), {**row, **below.columns()}
+    added = np.zeros((2, 2))
+    if not surface.search.cover and "polarity" not in flags:
+        rays = Rays.of(pooled, settings.vp)
+        signs = read_signs(pooled, rays, mean, maxima.kappa[0])
+        is_plane = not signs.show_dip
+        if settings.dip and (moho := find_moho(pooled, rays, signs, surface, maxima, counts)):
+            row, added, is_plane = row | moho.columns(), moho.added_covariance, moho.is_plane
+            if moho.maxima:
+                traces, maxima = levelled(traces, rays, moho.crust), moho.maxima
+                surface = Surface(traces, surface.slowness, search, sample, surface.lifts)
+                mean = MeanRF(traces, surface, maxima)
+                flags = raised(mean, surface, maxima)
+        if not is_plane:
+            flags.add("dip")
     if has_moved(pooled.members[0].table):
         flags.add("moved")
-    row |= _site(pooled, sample, maxima.h[0]) | _measured(surface, maxima, mean, settings.vp_std)
+    row |= _site(pooled, sample, maxima.h[0]) | _measured(surface, maxima, mean, added, settings.vp_std)
     row["h_ps_km"], row["h_ps_std_km"] = thickness_from_ps(mean, surface, flags, settings)
     row["flags"] = " ".join(name for name in MEANINGS if name in flags)
     return HKResult(row, *grid_axes(settings), surface.values[:: settings.splits[0], :: settings.splits[1]])
@@ -165,9 +182,9 @@ def _site(pooled: Pooled, sample: Sample, h: float) -> dict[str, Any]:
     }
 
 
-def _measured(surface: Surface, maxima: Maxima, mean: MeanRF, vp_std: float) -> dict[str, Any]:
+def _measured(surface: Surface, maxima: Maxima, mean: MeanRF, added: Floats, vp_std: float) -> dict[str, Any]:
     h, kappa, search = maxima.h[0], maxima.kappa[0], surface.search
-    (h_variance, both), (_, kappa_variance) = covariance(surface, maxima, mean)
+    (h_variance, both), (_, kappa_variance) = covariance(surface, maxima, mean) + added
     # Another Vp must give the same delays, which fixes H q_α and H q_β.
     sine2 = np.mean(surface.slowness**2 * surface.sample.weights) * search.vp**2
     dh_dvp = (h - search.cover) / (search.vp * (1 - sine2))
@@ -199,7 +216,9 @@ def _coordinates(settings: HKSettings) -> dict[str, Coordinate]:
 
 
 _STACK = Array(("grid_kappa", "grid_h"), {"long_name": "H-kappa stack", "units": "1"})
-_HK = Method("H-κ", COLUMNS, _result, check=check_rfs, arrays={"amplitude": _STACK}, coordinates=_coordinates)
+_HK = Method(
+    "H-κ", COLUMNS, _result, ("rf", "transverse"), check_rfs, arrays={"amplitude": _STACK}, coordinates=_coordinates
+)
 
 
 def hk_method(settings: HKSettings) -> Method[HKSettings]:

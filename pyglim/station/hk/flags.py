@@ -29,6 +29,7 @@ MEANINGS = {
     "weak": "Ps or its multiples do not stand out",
     "rival": "another depth explains the data nearly as well",
     "layered": "the maximum may be an interface inside the crust",
+    "dip": "the time of Ps or the transverse RFs show a dip that the result does not hold",
     "uncertain": f"over {STRAY_SHARE:.0%} of the bootstrap draws are more than {TOLERANCE_KM:g} km away",
     "moved": f"the records come from sites over {_ONE_SITE_KM:g} km apart",
 }

@@ -23,6 +23,11 @@ def as_angles(slope: Floats) -> tuple[Floats, Floats]:
     return np.degrees(np.arctan(np.hypot(*slope))), np.degrees(np.arctan2(slope[1], slope[0])) % 360
 
 
+def with_slopes(crust: Floats, slopes: Floats) -> Floats:
+    """Crusts that have one crust's H and κ, and each of some slopes."""
+    return np.vstack([np.repeat(crust[:2, None], slopes.shape[1], axis=1), slopes])
+
+
 @dataclass(frozen=True, eq=False)
 class Rays:
     """Each RF's ray, as columns. A crust is H, κ, and the Moho's slope to the north and to the east.

@@ -12,7 +12,7 @@ from pyglim.arrays import Floats, Mask, batches
 from pyglim.peaks import vertex
 from pyglim.rf.migrate import at_times
 from pyglim.rf.records import Traces
-from pyglim.station.hk.dip.rays import Rays
+from pyglim.station.hk.dip.rays import Rays, with_slopes
 from pyglim.station.hk.surface import Search, delays_per_km
 
 STEEPEST_DEG = 30.0  # beyond it the multiples from most directions are past critical, or never come back
@@ -74,30 +74,36 @@ class DipStack:
         return stack
 
     def _coarse_peaks(self, weights: Floats, ps_time: float) -> Floats:
-        """The highest few crusts of a grid that lie apart, by the radial RFs.
-
-        How much later than on a flat Moho each RF's wave comes hardly depends on H and κ. So for each slope and wave
-        the RFs are stretched and summed once, and all of H and κ read that sum.
-        """
-        search, slowness = self.search, float(np.average(self.rays.slowness[:, 0], weights=weights))
+        """The highest few crusts of a grid that lie apart, by the radial RFs."""
+        slowness, slopes = float(np.average(self.rays.slowness[:, 0], weights=weights)), _slope_grid()
         h, kappa = self._near_ps(ps_time, slowness)
-        flat, slopes = delays_per_km(search.vp, kappa, slowness) * h, _slope_grid()
-        middle = np.array([h.mean(), kappa.mean()])
-        delays, waves = self.rays.through(np.vstack([np.repeat(middle[:, None], slopes.shape[1], axis=1), slopes]))
-        stretches = delays / (middle[0] * delays_per_km(search.vp, middle[1], slowness))[:, None, None]
-        stack = np.zeros((slopes.shape[1], len(h)), np.float32)
-        for weight, wanted, stretch, radial in zip(search.weights, flat, stretches, waves.radial, strict=True):
-            left, part = np.divmod((wanted - wanted.min()) / _COARSE_STEPS[2], 1)
-            times = wanted.min() + _COARSE_STEPS[2] * np.arange(left.max() + 2)
-            sums = weight * self._stretched_sums(stretch, radial, weights, times)
-            stack += sums[:, left.astype(int)] * (1 - part) + sums[:, left.astype(int) + 1] * part
+        parts = batches(slopes.shape[1], max(4 * _CELLS_AT_ONCE // len(weights), 4))
+        stack = np.vstack([self._coarse_stack(h, kappa, slopes[:, part], slowness, weights) for part in parts])
         best = stack.argmax(axis=1)
-        crusts, heights, peaks = np.vstack([h[best], kappa[best], slopes]), stack.max(axis=1), []
+        crusts, heights = np.vstack([h[best], kappa[best], slopes]), stack.max(axis=1)
+        peaks: list[Floats] = []
         while len(peaks) < _PEAKS and len(heights):
             peaks.append(crusts[:, heights.argmax()])
             apart = (np.abs(crusts.T - peaks[-1]) > _PEAKS_APART).any(axis=1)
             crusts, heights = crusts[:, apart], heights[apart]
         return np.array(peaks).T
+
+    def _coarse_stack(self, h: Floats, kappa: Floats, slopes: Floats, slowness: float, weights: Floats) -> Floats:
+        """The stack by slope and node.
+
+        How much later than on a flat Moho each RF's wave comes hardly depends on H and κ. So for each slope and wave
+        the RFs are stretched and summed once, and all of H and κ read that sum.
+        """
+        vp, middle = self.search.vp, np.array([h.mean(), kappa.mean()])
+        delays, waves = self.rays.through(with_slopes(middle, slopes))
+        stretches = delays / (middle[0] * delays_per_km(vp, middle[1], slowness)).astype(np.float32)[:, None, None]
+        flat, stack = delays_per_km(vp, kappa, slowness) * h, np.zeros((slopes.shape[1], len(h)), np.float32)
+        for weight, wanted, stretch, radial in zip(self.search.weights, flat, stretches, waves.radial, strict=True):
+            left, part = np.divmod((wanted - wanted.min()) / _COARSE_STEPS[2], 1)
+            times = wanted.min() + _COARSE_STEPS[2] * np.arange(left.max() + 2)
+            sums = weight * self._stretched_sums(stretch, radial, weights, times.astype(np.float32))
+            stack += sums[:, left.astype(int)] * (1 - part) + sums[:, left.astype(int) + 1] * part
+        return stack
 
     def _near_ps(self, ps_time: float, slowness: float) -> tuple[Floats, Floats]:
         """The H and κ of a coarse grid's nodes whose Ps comes near a time."""
@@ -112,13 +118,13 @@ class DipStack:
 
     def _stretched_sums(self, stretch: Floats, heights: Floats, weights: Floats, times: Floats) -> Floats:
         """One wave's stack by slope and time, from stretches and heights by RF and slope."""
-        traces = Traces(self.radial.axis, np.nan_to_num(self.radial.data))
         shares = (weights / weights.sum())[:, None] * heights
         shares /= np.sqrt(np.maximum(_dot(shares, heights), _TINY))
-        stretch, times = stretch.astype(np.float32), times.astype(np.float32)
         sums = np.empty((stretch.shape[1], len(times)), np.float32)
         for slope in range(len(sums)):
-            sums[slope] = shares[:, slope] @ np.nan_to_num(at_times(traces, stretch[:, slope, None] * times), copy=False)
+            values = at_times(self.radial, stretch[:, slope, None] * times)
+            values[np.isnan(values)] = 0
+            sums[slope] = shares[:, slope] @ values
         return sums
 
     def _axes(self, crust: Floats, weights: Floats) -> Floats:

@@ -12,10 +12,12 @@ from pyglim.arrays import Floats, Integers
 from pyglim.rf.bootstrap import Sample
 from pyglim.rf.migrate import at_times
 from pyglim.rf.records import Traces
-from pyglim.station.hk.dip.rays import STEPS, Rays
+from pyglim.station.hk.dip.rays import STEPS, Rays, as_angles
 from pyglim.station.hk.mean import MeanRF
 from pyglim.station.pooling import Pooled
 
+FLAGGED_DIP_DEG = 5.0  # it moves H by about a kilometre if the events come from one side
+_CHI_SQUARE = 9.2  # which chance gives once in a hundred
 _USUAL_SLOPE = 0.18  # 10°: how far the slope may be from 0 each way, where the RFs do not say
 _ROUGHNESS = 0.03  # 2°: no Moho is so plane, and no crust so uniform, that a sign gives the slope better
 _ANISOTROPY_S = 0.1  # how much it usually moves Ps each way, which passes for dip where back-azimuths are missing
@@ -47,6 +49,10 @@ class Sign(NamedTuple):
         """Of a flat Moho, with two degrees of freedom."""
         return float(self.slope @ self.pull)
 
+    def gain(self, slope: Floats) -> float:
+        """By how much χ² is lower for this slope than for none."""
+        return float(slope @ (2 * self.pull - self.information @ slope))
+
 
 NO_SIGN = Sign(np.zeros((2, 2)), np.zeros(2))
 
@@ -61,6 +67,16 @@ class Signs(NamedTuple):
     @property
     def together(self) -> Sign:
         return self.time.joined(self.ps).joined(self.direct)
+
+    @property
+    def show_dip(self) -> bool:
+        """Whether the Moho dips by enough to matter. Shallow layers deflect the direct P too, so Ps must agree."""
+        together = self.together
+        return _is_clear(self.time) or (_is_clear(together) and self.time.joined(self.ps).gain(together.slope) > 0)
+
+
+def _is_clear(sign: Sign) -> bool:
+    return sign.chi_square > _CHI_SQUARE and as_angles(sign.slope)[0] > FLAGGED_DIP_DEG
 
 
 def read_signs(pooled: Pooled, rays: Rays, mean: MeanRF, kappa: float) -> Signs:
