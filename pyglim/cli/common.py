@@ -54,7 +54,7 @@ def output_option(default: str) -> Any:
 def beside(source: Path, stem: str, suffix: str) -> Path:
     """The default name of what is made from a file. It keeps the recipe's name: ccp_S.nc gives picks_S.csv."""
     kind, _, recipe = source.stem.partition("_")
-    return source.parent / (f"{stem}_{recipe}{suffix}" if recipe and kind in ("ccp", "hk") else f"{stem}{suffix}")
+    return source.parent / (f"{stem}_{recipe}{suffix}" if recipe and kind in ("ccp", "hk", "vs") else f"{stem}{suffix}")
 
 
 def folder_at(db: Path | None) -> "Folder":

@@ -33,6 +33,7 @@ DIVERGING = _blue_to_red()
 SEQUENTIAL = ListedColormap(cm.batlow_r(np.linspace(0.15, 1, 256)), "batlow_r")  # its palest dots would look hollow
 DENSITY = ListedColormap(cm.davos_r(np.linspace(0.08, 0.85, 256)), "davos_r")
 CYCLIC = cm.romaO
+VELOCITY = cm.roma  # slow is red, as in tomography
 COUNTS = cm.imola_r
 RED, BLUE, UNLIT = "#b9382f", "#2f68b8", "0.84"
 

@@ -70,19 +70,19 @@ def plot_section(
 
     bar_place: dict[str, Any] = {}
     if ax is None:
-        ax, locator, bar_place = _layout(locator, colorbar)
+        ax, locator, bar_place = section_layout(locator, colorbar)
     extent = (*_outer_edges(distance), *_outer_edges(depths)[::-1])
     image = ax.imshow(values, alpha=opacity, extent=extent, aspect="auto", interpolation="bilinear", **scale)
     ax.set(xlim=distance[[0, -1]], ylim=depths[[-1, 0]], facecolor=UNLIT, ylabel="Depth below sea level (km)")
     ax.set_xlabel("Distance (km)")
-    _mark_top(ax, section, name)
+    mark_top(ax, section, name)
     amplitude.explain_grey(ax, opacity, fade_below, sigmas)
     if picks is not None:
         add_legend(ax, _draw_picks(ax, section, picks), below=30)
     if colorbar:
         amplitude.amplitude_bar(ax, image, section, **bar_place)
     if isinstance(locator, Axes):
-        _draw_locator(locator, section, name)
+        draw_locator(locator, section, name)
     return ax
 
 
@@ -100,7 +100,7 @@ def section_look(
     return section, opacity, limit, fade_below
 
 
-def _layout(locator: bool | Axes, colorbar: bool) -> tuple[Axes, bool | Axes, dict[str, Any]]:
+def section_layout(locator: bool | Axes, colorbar: bool) -> tuple[Axes, bool | Axes, dict[str, Any]]:
     """A new figure's main axes, those of its locator map, and where its colour bar goes."""
     if locator is not True:
         return new_figure(8, 4).add_subplot(), locator, {}
@@ -125,7 +125,7 @@ def _waypoints_of(section: xr.Dataset) -> Floats:
     return np.column_stack([section["waypoint_latitude"], section["waypoint_longitude"]])
 
 
-def _mark_top(ax: Any, section: xr.Dataset, name: str) -> None:
+def mark_top(ax: Any, section: xr.Dataset, name: str) -> None:
     """The stations and the waypoints' names, along the top edge."""
     top = ax.get_xaxis_transform()
     if "station_distance" in section.variables:
@@ -143,7 +143,7 @@ def _mark_top(ax: Any, section: xr.Dataset, name: str) -> None:
         ax.axvline(along, color="0.2", linewidth=0.6, linestyle="--")
 
 
-def _draw_locator(ax: Axes, section: xr.Dataset, name: str) -> None:
+def draw_locator(ax: Axes, section: xr.Dataset, name: str) -> None:
     """A small map of where a section runs."""
     waypoints = _waypoints_of(section)
     length = float(section["waypoint_distance"][-1])

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from pyglim.arrays import Floats, Mask
 from pyglim.errors import InputError, suggestion
-from pyglim.plot.colours import CYCLIC, SEQUENTIAL, colour_range
+from pyglim.plot.colours import CYCLIC, SEQUENTIAL, VELOCITY, colour_range
 from pyglim.plot.figure import add_colorbar, add_legend, require
 from pyglim.plot.maps import base_map, project
 
@@ -25,6 +25,7 @@ _COLUMNS = {
     "poisson_ratio": ("Poisson's ratio", 0.04),
     "sediment_km": ("Sediment thickness (km)", 0.2),
     "vp_km_s": ("Vp (km/s)", 0.1),
+    "vs": ("Median Vs (km/s)", 0.05),
     "n": ("Receiver functions", 2.0),
 }
 _TURNS = {"fast_deg": 180.0, "dip_direction_deg": 360.0}  # after which a direction repeats
@@ -84,7 +85,8 @@ def column_scale(column: str, values: Floats, limits: tuple[float, float] | None
     """A column's colour map, the ends of its scale, and which of them are exceeded."""
     if column in _TURNS and limits is None:
         return CYCLIC, 0.0, _TURNS[column], "neither"
-    return SEQUENTIAL, *colour_range(values, limits, _COLUMNS[column][1] if column in _COLUMNS else 0.01)
+    colours = VELOCITY if column == "vs" else SEQUENTIAL
+    return colours, *colour_range(values, limits, _COLUMNS[column][1] if column in _COLUMNS else 0.01)
 
 
 def flagged(table: xr.Dataset) -> Mask:
