@@ -4,14 +4,14 @@ The two-way S time Δt is plain in the ringing, but the delay δt of the basemen
 sediment's own PpPs is often the larger pulse. So both come from fitting the layer's exact response.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from pyglim.arrays import Floats, Numbers, batches
+from pyglim.arrays import Complexes, Floats, Numbers, batches
 from pyglim.earth.rays import vertical_slowness
 from pyglim.forward.resonance import resonance_filter
 from pyglim.forward.spectral_ratio import radial_over_vertical
@@ -148,7 +148,7 @@ def without_sediment(traces: Traces, slowness: Floats, p: float, basin: Basin, v
     length = filters.fast_length(axis.count + 4 * basin.two_way * axis.rate)
     omega = 2 * np.pi * np.fft.rfftfreq(length, 1 / axis.rate)
     thickness, bed_vp, bed_vs = basin.beds()
-    density = _density(np.append(bed_vp, vp))
+    density = rock_density(np.append(bed_vp, vp))
     s_filter, p_filter = (
         resonance_filter(2 * thickness * vertical_slowness(beds, p), density * np.append(beds, below), loss, omega)
         for beds, below, loss in ((bed_vs, vp / basin.kappa, basin.loss), (bed_vp, vp, basin.loss / 2))
@@ -164,16 +164,30 @@ def responses(basins: Floats, vp: float, slowness: Sequence[float] | Floats, axi
     """The radial RFs of rows of Basin fields, as (basin, slowness, time). They end before the period does."""
     basin = Basin(*basins.T)
     gauss, gain, mantle, zero = basin.gauss, basin.gain, 1 + basin.jump, np.zeros(len(basins))
-    layers = [(h, alpha, beta, _density(alpha), basin.loss) for h, alpha, beta in zip(*basin.beds(), strict=True)]
-    layers.append((basin.crust, vp + zero, vp / basin.kappa, _density(vp) + zero, zero))
+    layers = [(h, alpha, beta, rock_density(alpha), basin.loss) for h, alpha, beta in zip(*basin.beds(), strict=True)]
+    layers.append((basin.crust, vp + zero, vp / basin.kappa, rock_density(vp) + zero, zero))
     if basin.jump.any():
-        layers.append((zero, vp * mantle, vp / basin.kappa * mantle, _density(vp) * mantle**0.7, zero))
+        layers.append((zero, vp * mantle, vp / basin.kappa * mantle, rock_density(vp) * mantle**0.7, zero))
+    return layer_responses(np.array(layers).transpose(2, 0, 1), gauss, gain, slowness, axis)
+
+
+def layer_responses(
+    models: Floats,
+    gauss: Floats,
+    gain: Floats,
+    slowness: Sequence[float] | Floats,
+    axis: Axis,
+    colour: Callable[[Complexes], Complexes] | None = None,
+) -> Floats:
+    """The same for models as `radial_over_vertical` takes them. `colour` gives each one's filter at some ω."""
     length = filters.fast_length(_PERIOD_S * axis.rate)
     step = 2 * np.pi * axis.rate / length
     omega = step * np.arange(min(length // 2, int(5.5 * gauss.max() / step))) - 1j * _DAMPING
-    spectra = np.empty((len(basins), len(slowness), len(omega)), complex)
-    radial_over_vertical(np.array(layers).transpose(2, 0, 1).copy(), np.array(slowness, float), omega[0], step, spectra)
+    spectra = np.empty((len(models), len(slowness), len(omega)), complex)
+    radial_over_vertical(np.ascontiguousarray(models), np.array(slowness, float), omega[0], step, spectra)
     pulse = np.exp(-((omega / (2 * gauss[:, None])) ** 2)) * (gain * axis.rate * np.sqrt(np.pi) / gauss)[:, None]
+    if colour:
+        pulse *= colour(omega)
     times = axis.times
     restored = np.exp(_DAMPING * times.clip(max=_PERIOD_S)) * ((times > -10) & (times < _PERIOD_S - 10))
     return (
@@ -181,7 +195,7 @@ def responses(basins: Floats, vp: float, slowness: Sequence[float] | Floats, axi
     )
 
 
-def _density(vp: Numbers) -> Numbers:
+def rock_density(vp: Numbers) -> Numbers:
     """Gardner's relation."""
     return 1.74 * vp**0.25
 
