@@ -65,10 +65,10 @@ def till_site(seed):
 
 
 def soft_base_site(seed):
-    """Ice whose lowest third is 10 to 20% slower for S, as crystals that have lined up make it in Antarctica."""
-    site, drop = ice_site(seed), np.random.default_rng([seed, 22]).uniform(0.1, 0.2)
+    """Ice whose lowest 20 to 45% is 10 to 20% slower for S, as crystals that have lined up make it in Antarctica."""
+    site, (share, drop) = ice_site(seed), np.random.default_rng([seed, 22]).uniform((0.2, 0.1), (0.45, 0.2))
     firn, (km, vp, vs, density) = site.ice
-    return replace(site, ice=(firn, (km * 2 / 3, vp, vs, density), (km / 3, vp, vs * (1 - drop), density)))
+    return replace(site, ice=(firn, (km * (1 - share), vp, vs, density), (km * share, vp, vs * (1 - drop), density)))
 
 
 def floating_site(seed, thickness=(0.3, 3.5)):

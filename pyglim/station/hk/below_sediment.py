@@ -29,15 +29,7 @@ class Below:
 
     def columns(self) -> dict[str, float]:
         """The sediment's columns of hk.csv."""
-        basin, (delay, _, two_way) = self.fits[0].basin, self.surface.search.shifts
-        thickness, vp, vs = basin.beds()
-        return {
-            "sediment_km": basin.thickness,
-            "sediment_vp_km_s": basin.thickness / (thickness / vp).sum(),
-            "sediment_vs_km_s": basin.thickness / (thickness / vs).sum(),
-            "sediment_delay_s": delay,
-            "sediment_two_way_s": two_way,
-        }
+        return sediment_columns(self.fits[0].basin, self.surface.mean_slowness)
 
     def flags(self, mean: MeanRF, maxima: Maxima) -> set[str]:
         """The flags of the stack with these maxima."""
@@ -47,6 +39,18 @@ class Below:
         if np.abs(depths - maxima.h[0]).max() > TOLERANCE_KM:
             flags.add("rival")
         return flags | {"sediment"} if least > _GOOD_MISFIT else flags
+
+
+def sediment_columns(basin: Basin, slowness: float) -> dict[str, float]:
+    """The columns of hk.csv that describe sediment, with its times at a slowness in s/km."""
+    (thickness, vp, vs), (delay, _, two_way) = basin.beds(), basin.shifts(slowness)
+    return {
+        "sediment_km": basin.thickness,
+        "sediment_vp_km_s": basin.thickness / (thickness / vp).sum(),
+        "sediment_vs_km_s": basin.thickness / (thickness / vs).sum(),
+        "sediment_delay_s": delay,
+        "sediment_two_way_s": two_way,
+    }
 
 
 def below_sediment(rfs: RFs, plain: Surface) -> Below | None:

@@ -13,6 +13,7 @@ from pyglim.rf.records import Axis
 from pyglim.station.hk.sediment import Basin, Stacks, layer_responses, rock_density
 
 ICE_RANGE_KM = (0.2, 5.0)  # thinner ice rings above the band of RFs, and the thickest on Earth has 4.9 km
+_SOFT_SHARE = 1 / 3  # of an ice sheet: at its base the crystals line up, and slow S (Wittlinger & Farra 2012)
 _WATER = (1.5, 1e-3, 1.027)  # so low a Vs stands in for none
 _MICROSEISMS, _HIGH_PASS = 1.5, 0.35  # rad/s, below which noise shrinks an RF, and below which filters cut it
 _PRIOR_WEIGHT = 0.1
@@ -24,6 +25,7 @@ class Ground(NamedTuple):
     """Ice over sediment over a crust over the mantle, and how the RFs show it. Fields may be arrays."""
 
     ice: Numbers = 0.0  # km
+    soft: Numbers = 0.0  # the share by which Vs is lower in its lowest third
     ice_loss: Numbers = 0.005  # its 1/Q for S waves
     contrast: Numbers = 0.0  # the logarithm of the rock's density over the usual, which sets how long the cover rings
     two_way: Numbers = 0.0  # these five are the sediment's, as in a Basin
@@ -51,7 +53,11 @@ class Ground(NamedTuple):
 
     def layers(self, vp: float) -> Floats:
         """Thickness, Vp, Vs, density and 1/Q, as (layer, property) and then as the fields are shaped."""
-        rows: list[tuple[Numbers, ...]] = [(self.ice, *ICE, self.ice_loss)]
+        ice_vp, ice_vs, ice_density = ICE
+        rows: list[tuple[Numbers, ...]] = [
+            (self.ice * share, ice_vp, vs, ice_density, self.ice_loss)
+            for share, vs in ((1 - _SOFT_SHARE, ice_vs), (_SOFT_SHARE, ice_vs * (1 - self.soft)))
+        ]
         density, mantle = rock_density(vp) * np.exp(self.contrast), 1 + self.jump
         if np.any(self.two_way):
             beds = list(zip(*self.sediment.beds(), strict=True))
@@ -69,14 +75,15 @@ class Ground(NamedTuple):
 
 
 PULSE = ("gauss", "gain", "shrunk", "cut")
-SHEET = ("ice", "ice_loss", "contrast")
+SHEET = ("ice", "soft", "ice_loss", "contrast")
 TILL = ("two_way", "stiffness", "vs")
 BASIN = (*TILL, "rise", "loss")
 MOHO = ("crust", "kappa", "jump")
 
 _RANGES = {  # the least, the most, and a step that matters
     "ice": (*ICE_RANGE_KM, 0.05),
-    "ice_loss": (0.0, 0.06, 0.02),
+    "soft": (-0.05, 0.25, 0.05),
+    "ice_loss": (0.0, 0.03, 0.02),
     "contrast": (-0.4, 0.2, 0.1),
     "two_way": (0.0, 12.0, 0.1),
     "stiffness": (0.0, 1.0, 0.2),
@@ -121,6 +128,20 @@ def until(stacks: Stacks, last: float) -> Stacks:
     return replace(stacks, axis=axis, data=data, weights=weights / (np.linalg.norm(data * weights) or 1))
 
 
+def _residuals(stacks: Stacks, grounds: Floats) -> Floats:
+    misfit = (predictions(grounds, stacks.vp, stacks.slowness, stacks.axis) - stacks.data) * stacks.weights
+    tried = Ground(*grounds.T)
+    # What can mimic much must earn its place.
+    doubted = [tried.rise, 2 * np.log(tried.gain), 3 * tried.contrast, tried.shrunk, (tried.stiffness - 0.5) / 4]
+    doubted += [3 * tried.soft, 15 * tried.ice_loss]
+    return np.hstack([misfit.reshape(len(grounds), -1), _PRIOR_WEIGHT * np.column_stack(doubted)])
+
+
+def misfit_of(stacks: Stacks, ground: Ground) -> float:
+    """The share of the stacks' energy that a ground leaves unexplained, and a little for its unusual fields."""
+    return float((_residuals(stacks, np.array([ground], float)) ** 2).sum())
+
+
 def refined(stacks: Stacks, start: Ground, free: Collection[str], **ranges: tuple[float, float]) -> Fitted:
     """The nearest least-squares fit in which the named fields vary, each in its usual range or in one that is given."""
     from scipy.optimize import least_squares
@@ -131,11 +152,7 @@ def refined(stacks: Stacks, start: Ground, free: Collection[str], **ranges: tupl
     def residuals(values: Floats) -> Floats:
         grounds = np.tile(np.array(start, float), (len(values), 1))
         grounds[:, places] = values
-        misfit = (predictions(grounds, stacks.vp, stacks.slowness, stacks.axis) - stacks.data) * stacks.weights
-        tried = Ground(*grounds.T)
-        # What can mimic much must earn its place.
-        doubted = [tried.rise, np.log(tried.gain), tried.contrast, tried.shrunk, (tried.stiffness - 0.5) / 4]
-        return np.hstack([misfit.reshape(len(values), -1), _PRIOR_WEIGHT * np.column_stack(doubted)])
+        return _residuals(stacks, grounds)
 
     def jacobian(values: Floats) -> Floats:
         moved = residuals(np.vstack([values, values + np.diag(_STEP * scales)]))
@@ -155,7 +172,7 @@ def refined(stacks: Stacks, start: Ground, free: Collection[str], **ranges: tupl
 def likely_sheets(stacks: Stacks, like: Ground, count: int, tills: bool = False) -> list[Ground]:
     """Grounds that differ from one in their ice, and perhaps their till, and whose RFs are most like the stacks.
     They ring at distinct periods."""
-    grounds, shapes = _scanned(like, stacks.axis, tills)
+    grounds, shapes = _scanned(like, stacks.axis, stacks.vp, tills)
     trace = np.average(stacks.data, axis=0, weights=stacks.weights**2 + 1e-30)
     known = stacks.weights.any(axis=0)
     likeness = shapes[:, known] @ trace[known] / np.maximum(np.linalg.norm(shapes[:, known], axis=1), 1e-30)
@@ -168,7 +185,7 @@ def likely_sheets(stacks: Stacks, like: Ground, count: int, tills: bool = False)
 
 
 @lru_cache(maxsize=16)
-def _scanned(like: Ground, axis: Axis, tills: bool) -> tuple[Floats, Floats]:
+def _scanned(like: Ground, axis: Axis, vp: float, tills: bool) -> tuple[Floats, Floats]:
     beds = [{"two_way": time, "vs": vs} for time in (0.2, 0.5, 1.0, 1.6) for vs in (0.5, 1.0, 1.8)] if tills else [{}]
     grounds = np.array([like._replace(ice=ice, **bed) for bed in beds for ice in _SCANNED_KM], float)
-    return grounds, predictions(grounds, 6.3, np.array([0.06]), axis)[:, 0]
+    return grounds, predictions(grounds, vp, np.array([0.06]), axis)[:, 0]

@@ -30,6 +30,11 @@ _BEDS = np.array([-3, -1, 1, 3]) / 8  # their middles, as shares of the S time f
 _FASTEST_VS = 2.9
 
 
+def vp_range(vs: Numbers) -> tuple[Numbers, Numbers]:
+    """The lowest and the highest Vp that rocks of a Vs have."""
+    return 1.6 * vs, 2.5 + 1.2 * vs
+
+
 class Basin(NamedTuple):
     """Sediment over a crust over the mantle, and how the RFs show it. Fields may be arrays."""
 
@@ -47,7 +52,7 @@ class Basin(NamedTuple):
     def beds(self) -> tuple[Floats, Floats, Floats]:
         """Thickness, Vp and Vs of the beds that stand for the gradient, along the first axis."""
         vs = np.minimum(self.vs * np.exp(np.multiply.outer(_BEDS, self.rise)), _FASTEST_VS)
-        lowest, highest = 1.6 * vs, 2.5 + 1.2 * vs
+        lowest, highest = vp_range(vs)
         return self.two_way * vs / (2 * len(_BEDS)), lowest + self.stiffness * (highest - lowest), vs
 
     @property
