@@ -18,8 +18,10 @@ from pyglim.station.hk.ice_stack import WaveSurface, spliced, without_ice
 from pyglim.station.hk.mean import MeanRF
 from pyglim.station.hk.surface import Maxima, Search, Surface
 from pyglim.station.hk.water import may_float
+from pyglim.station.method import Column
 from pyglim.station.pooling import Pooled
 
+ICE_COLUMNS = {"ice_km": Column("km"), "ice_std_km": Column("km")}
 _GOOD_MISFIT = 0.15  # as for sediment: more than a Moho's own pulses hold, so it could hide them
 _WIDEST_STD_KM = 0.3
 _DISAGREEMENT = 3.0  # standard deviations between the ice that is given and the ice that rings
