@@ -31,8 +31,9 @@ def continued(layers: Floats, slowness: float, omega: Floats, radial: Complexes,
     for thickness, vp, vs, density, loss in layers[:-1]:
         waves, q = _plane_waves(vp, vs, density, slowness)
         damped = q * (1j + loss / np.array([4, 2, 4, 2]))
-        state = waves @ (np.exp(-thickness * damped[:, None] * omega) * (np.linalg.inv(waves) @ state))
-    return Waves(*np.linalg.inv(_plane_waves(*layers[-1, 1:4], slowness)[0]) @ state)
+        state = waves @ (np.exp(-thickness * damped[:, None] * omega) * np.linalg.solve(waves, state))
+    vp, vs, density = layers[-1, 1:4]
+    return Waves(*np.linalg.solve(_plane_waves(vp, vs, density, slowness)[0], state))
 
 
 class Filters(NamedTuple):
