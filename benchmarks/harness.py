@@ -17,6 +17,7 @@ WORK = Path(os.environ.get("PYGLIM_BENCH", ROOT / "build/bench")).absolute()
 SCRATCH = WORK / "scratch"
 PEERS = {
     "pyglimer": ["pyglimer==0.4.6", "scipy==1.10.1", "numpy<2", "obspy==1.4.1", "setuptools<80"],
+    "pyhk": ["pyhk==0.1.0", "disba==0.7.0"],
     "rf": ["rf==1.1.2", "obspyh5"],
     "seispy": ["python-seispy==1.3.11"],
 }
