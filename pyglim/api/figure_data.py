@@ -86,7 +86,7 @@ def current_hk(table: Path, readers: Sequence[StationReader]) -> xr.Dataset | No
 
 def stacked_rfs(station: Neighbourhood, row: xr.Dataset) -> xr.Dataset:
     """The RFs that went into a row of `current_hk`, with the weights that they had there."""
-    if (pooled := next(read_pools([station]))) is None:
+    if (pooled := next(read_pools([station], ("rf", "transverse")))) is None:
         raise station.own.query.nothing_selected()
     rfs = dataset_of(station.own.query, pooled.members)
     return rfs.drop_vars("weight") if row.attrs["equal_weights"] else rfs

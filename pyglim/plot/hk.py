@@ -13,9 +13,11 @@ from pyglim.arrays import Floats
 from pyglim.config.recipe import is_shear
 from pyglim.errors import InputError
 from pyglim.plot.colours import DENSITY
+from pyglim.plot.dip import PANELS, draw_dip, has_dip
 from pyglim.plot.figure import HALO, add_colorbar, add_title, check_axes, joined, new_figure, require, station_title
 from pyglim.plot.wiggles import draw_wiggles, in_window, row_height, span_rows, time_label
 from pyglim.rf.dataset import one_station
+from pyglim.station.hk.dip.moho import DIP_COLUMNS, dip_in_words
 from pyglim.station.hk.estimate import predicted_times
 from pyglim.text import counted
 
@@ -34,6 +36,7 @@ def plot_hk(
     Args:
         result: From `hk_stack`.
         rfs: The RFs that were stacked, to be drawn by slowness under the predicted Ps, PpPs and PpSs.
+            With `dip=True` they are drawn by back-azimuth, before and after the correction, beside the predicted RFs.
         ax: The axes for the surface. By default, those of a new figure.
         rf_ax: The axes for the RFs, if `ax` is given.
 
@@ -50,8 +53,12 @@ def plot_hk(
         _check_own(result, rfs)
     if rfs is not None and (ax is None) != (rf_ax is None):
         raise InputError("To draw the RFs in axes of your own, give both ax and rf_ax.")
+    by_azimuth = {"radial": rf_ax}
     if ax is None and rfs is None:
         ax = new_figure(5.6, 4.4).add_subplot()
+    elif ax is None and has_dip(result):
+        by_azimuth = new_figure(13.5, 8.4).subplot_mosaic(PANELS)
+        ax = by_azimuth["surface"]
     elif ax is None:
         ax, rf_ax = new_figure(10, 4.4).subplots(1, 2)
     assert ax is not None
@@ -64,7 +71,9 @@ def plot_hk(
     if 0 < np.ptp(ellipse[0]) < np.ptp(h) / 12:
         _magnify(ax, result, ellipse)
     add_title(ax, _summary(result))
-    if rfs is not None:
+    if rfs is not None and has_dip(result):
+        draw_dip(by_azimuth, result, rfs)
+    elif rfs is not None:
         _draw_phases(rf_ax, result, rfs)
     return ax
 
@@ -147,6 +156,8 @@ def _summary(result: xr.Dataset) -> str:
     if np.isfinite(result["h_std_km"]):
         notes.append("95% ellipse")
     lines = [joined(station_title(result), f"H = {h} km, κ = {kappa}"), "; ".join(notes)]
+    if has_dip(result):
+        lines.insert(1, dip_in_words({name: float(result[name]) for name in DIP_COLUMNS}).capitalize())
     if flags := str(result["flags"].item()).split():
         lines.append(f"Flagged: {', '.join(flags)}")
     return "\n".join(lines)

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from pyglim.arrays import Floats, Mask
+from pyglim.earth.sphere import destination
 from pyglim.errors import InputError, suggestion
 from pyglim.plot.colours import CYCLIC, SEQUENTIAL, VELOCITY, colour_range
-from pyglim.plot.figure import add_colorbar, add_legend, require
+from pyglim.plot.figure import add_colorbar, add_legend, add_title, require
 from pyglim.plot.maps import base_map, project
 
 # Each column's label, and the narrowest colour scale: one narrower would make noise look like structure.
@@ -24,6 +25,7 @@ _COLUMNS = {
     "moho_depth_km": ("Moho depth below sea level (km)", 4.0),
     "poisson_ratio": ("Poisson's ratio", 0.04),
     "sediment_km": ("Sediment thickness (km)", 0.2),
+    "dip_deg": ("Dip of the Moho (°)", 10.0),
     "vp_km_s": ("Vp (km/s)", 0.1),
     "vs": ("Median Vs (km/s)", 0.05),
     "n": ("Receiver functions", 2.0),
@@ -40,6 +42,7 @@ def plot_hk_map(
     Args:
         table: From `Database.hk`, or another table with a row for each station.
         column: Such as `h_km`, `kappa`, `moho_depth_km`, `h_ps_km`, `poisson_ratio` or `sediment_km`.
+            `dip_deg` also has an arrow that points down-dip.
         ax: Cartopy axes to draw in, or plain axes for the map to replace. By default, a new figure.
         limits: The ends of the colour scale. By default, the range of the values less outliers.
 
@@ -56,7 +59,25 @@ def plot_hk_map(
     latitude, longitude, values = (np.ravel(table[name]).astype(float) for name in ("latitude", "longitude", column))
     if not np.isfinite(values).any():
         raise InputError(f"No station has a value of {column}. Choose another column, or run `pyglim hk` again.")
-    return map_values(latitude, longitude, values, *distrusted(table, column), column, ax, limits)
+    hollow, names = distrusted(table, column)
+    ax = map_values(latitude, longitude, values, hollow, names, column, ax, limits)
+    if column == "dip_deg" and "dip_direction_deg" in table.variables:
+        direction = np.ravel(table["dip_direction_deg"]).astype(float)
+        shown = ~hollow & np.isfinite(direction + latitude + longitude)
+        _draw_arrows(ax, latitude[shown], longitude[shown], direction[shown], len(values))
+    return ax
+
+
+def _draw_arrows(ax: Any, latitude: Floats, longitude: Floats, azimuth: Floats, stations: int) -> None:
+    """An arrow from each of some stations, towards where its Moho deepens."""
+    if not len(azimuth):
+        return
+    xy = project(ax.projection, latitude, longitude)
+    ahead = project(ax.projection, *destination(latitude, longitude, azimuth, 0.01)) - xy
+    points = float(np.clip(22 * (20 / stations) ** 0.25, 7, 22))
+    size = {"units": "inches", "scale_units": "inches", "scale": 72 / points, "width": points / 1400}
+    ax.quiver(*xy, *ahead / np.hypot(*ahead), color="0.1", zorder=3.5, gid="down-dip", **size)
+    add_title(ax, "Arrows point down-dip")
 
 
 def mappable(table: xr.Dataset) -> list[str]:
@@ -85,6 +106,8 @@ def column_scale(column: str, values: Floats, limits: tuple[float, float] | None
     """A column's colour map, the ends of its scale, and which of them are exceeded."""
     if column in _TURNS and limits is None:
         return CYCLIC, 0.0, _TURNS[column], "neither"
+    if column == "dip_deg" and limits is None:
+        limits = 0.0, max(values.max(), _COLUMNS[column][1])
     colours = VELOCITY if column == "vs" else SEQUENTIAL
     return colours, *colour_range(values, limits, _COLUMNS[column][1] if column in _COLUMNS else 0.01)
 

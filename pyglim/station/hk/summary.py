@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyglim.config.hk import HKSettings
+from pyglim.station.hk.dip.moho import dip_in_words
 from pyglim.station.hk.flags import ENOUGH_EVENTS, MEANINGS
 from pyglim.station.pooling import radius_holding
 from pyglim.text import counted
@@ -40,6 +41,10 @@ def summary(columns: dict[str, list[Any]], settings: HKSettings) -> list[str]:
         lines.append(f"Sediment was measured at {where}.")
     elif flags["sediment"]:
         lines.append("--sediment may mend the stations on sediment.")
+    if settings.dip:
+        lines.append(_dip_line(sound))
+    elif flags["dip"]:
+        lines.append("--dip may mend the stations whose Moho dips.")
     if max(flags["few"], flags["weak"]) > len(rows) / 2:
         lines += _pooling_advice(rows, settings.pool)
     if flags["polarity"]:
@@ -49,12 +54,25 @@ def summary(columns: dict[str, list[Any]], settings: HKSettings) -> list[str]:
 
 def _station_line(row: Row) -> str:
     found = f"H {row['h_km']:.1f} ± {row['h_std_km']:.1f} km  κ {row['kappa']:.2f} ± {row['kappa_std']:.2f}"
+    if np.isfinite(row.get("dip_deg", np.nan)):
+        found += f"  {dip_in_words(row)}"
     return f"{row['station']:<10} {found.replace(' ± nan', '')}  {counted(row['n'], 'RF')}  {row['flags']}".rstrip()
 
 
 def _median(rows: list[Row], column: str) -> float:
     known = [row[column] for row in rows if np.isfinite(row[column])]
     return float(np.median(known)) if known else np.nan
+
+
+def _dip_line(sound: list[Row]) -> str:
+    dipping, flat = [row for row in sound if row["dip_deg"] > 0], [row for row in sound if row["dip_deg"] == 0]
+    said = "No sound station prefers a dip."
+    if dipping:
+        dip = _median(dipping, "dip_deg")
+        said = f"The Moho dips at {len(dipping):,} of the sound stations, by {dip:.0f}° in the median."
+    if flat:
+        said += f" At {len(flat):,} it is kept flat, and may dip by {_median(flat, 'dip_std_deg'):.0f}° (dip_std_deg)."
+    return said
 
 
 def _pool_line(rows: list[Row], radius_km: float) -> str:

@@ -1,13 +1,14 @@
 """`hk --dip`: whether the RFs prefer a dipping Moho to a flat one, and the errors of either."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyglim.arrays import Floats
 from pyglim.rf.migrate import at_times
-from pyglim.rf.records import Traces
+from pyglim.rf.records import Axis, Traces
 from pyglim.station.hk.dip.rays import Rays, as_angles, with_slopes
 from pyglim.station.hk.dip.search import DipStack
 from pyglim.station.hk.dip.signs import Signs
@@ -56,6 +57,14 @@ class Moho:
         return dict(zip(DIP_COLUMNS, (dip, errors[0], direction, errors[1]), strict=True))
 
 
+def dip_in_words(row: Mapping[str, float]) -> str:
+    """What the dip's columns say."""
+    dip, error, direction, direction_error = (row[name] for name in DIP_COLUMNS)
+    if not dip:
+        return f"flat within {error:.0f}°" if error >= 1 else "flat within 1°"
+    return f"dip {dip:.1f}° ± {error:.1f}° towards {direction:.0f}° ± {direction_error:.0f}°"
+
+
 def find_moho(pooled: Pooled, rays: Rays, signs: Signs, flat: Surface, maxima: Maxima, counts: Floats) -> Moho | None:
     """Search the dip in each row of counts, near the Ps of the flat stack. None if most RFs have no known ray."""
     rfs, weights = pooled.rfs, flat.sample.weights * rays.is_known
@@ -87,14 +96,17 @@ def find_moho(pooled: Pooled, rays: Rays, signs: Signs, flat: Surface, maxima: M
 
 def levelled(traces: Traces, rays: Rays, crust: Floats) -> Traces:
     """RFs that are stretched so that the waves of a dipping Moho come when those of a flat one would."""
-    dipping = rays.through(crust)[0]
     flat = rays.through(crust * (1, 1, 0, 0))[0]
-    shifts = np.diff((dipping - flat) * rays.is_known[:, None], axis=0, prepend=0)
-    times = traces.axis.times.astype(np.float32)
-    own = np.tile(times, (len(traces.data), 1))
-    for shift, start, end in zip(shifts, (0, *flat[:2]), flat, strict=True):
-        own += shift * np.clip((times - start) / np.maximum(end - start, 1e-3), 0, 1)
-    return Traces(traces.axis, at_times(traces, own))
+    return stretched(traces, np.where(rays.is_known[:, None], rays.through(crust)[0], flat), flat, traces.axis)
+
+
+def stretched(traces: Traces, own: Floats, wanted: Floats, axis: Axis) -> Traces:
+    """Traces whose waves move from their own delays to others, both as (wave, trace, 1). The onset stays."""
+    times = axis.times.astype(np.float32)
+    source = np.tile(times, (len(traces.data), 1))
+    for shift, start, end in zip(np.diff(own - wanted, axis=0, prepend=0), (0, *wanted[:-1]), wanted, strict=True):
+        source += shift * np.clip((times - start) / np.maximum(end - start, 1e-3), 0, 1)
+    return Traces(axis, at_times(traces, source))
 
 
 def _own_peak(slopes: Floats) -> Floats:
