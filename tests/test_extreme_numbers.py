@@ -18,6 +18,7 @@ import obspy
 import pytest
 import typer
 from interface import reference
+from made_profiles import profile, profiles
 from support import ARRAY, EVENTS, import_synthetic
 from typer.main import get_command
 
@@ -94,6 +95,7 @@ def tiny(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tiny")
     db = import_synthetic(folder, ARRAY[:2], EVENTS[:10])
     db.ccp(folder / "v.nc", spacing=0.1, max_depth=80, jobs=1).close()
+    profiles(profile("XA.ONE", 45, 10), profile("XA.TWO", 45, 10.2)).to_netcdf(folder / "vs.nc", engine="h5netcdf")
     db.export_rfs(folder / "rfs", station="XA.ONE", jobs=1)
     for words in (f"hk --db {db.path} --jobs 1", f"pick {folder}/v.nc --depth 20 60"):
         app(words.split(), standalone_mode=False)
@@ -191,6 +193,9 @@ ARGUMENTS = {
     "plot section": "v.nc --from 45 9.8 --to 45 10.5 --no-locator",
     "plot slice": "v.nc --depth 35",
     "plot illumination": "v.nc --depth 35",
+    "plot vs": "vs.nc",
+    "plot vs-section": "vs.nc --from 45 9.8 --to 45 10.5",
+    "plot vs-map": "vs.nc --depth 35",
     "plot picks": "picks.csv",
     "plot piercing-points": PROFILE,
     "plot profile": PROFILE,

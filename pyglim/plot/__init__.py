@@ -9,6 +9,8 @@ from pyglim.plot.rfs import plot_harmonics, plot_rfs
 from pyglim.plot.section import plot_section
 from pyglim.plot.station_maps import plot_hk_map
 from pyglim.plot.volume_maps import plot_illumination, plot_picks, plot_slice
+from pyglim.plot.vs import plot_vs
+from pyglim.plot.vs_maps import plot_vs_map, plot_vs_section
 
 __all__ = [
     "plot_events",
@@ -24,4 +26,7 @@ __all__ = [
     "plot_rfs",
     "plot_section",
     "plot_slice",
+    "plot_vs",
+    "plot_vs_map",
+    "plot_vs_section",
 ]
