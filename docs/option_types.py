@@ -24,7 +24,7 @@ from typing import Any, Literal, TypedDict
 KINDS = {
     "RecipeOptions": (Recipe, ()),
     "HKOptions": (HKSettings, ()),
-    "HKStackOptions": (HKSettings, ("vp", "vp_table", "pool")),
+    "HKStackOptions": (HKSettings, ("vp", "vp_table", "ice_table", "pool")),
     "CCPOptions": (CCPSettings, ()),
 }
 PATHS = {(CCPSettings, "model"), (CCPSettings, "reference"), (Recipe, "surface_velocities")}

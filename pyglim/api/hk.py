@@ -38,6 +38,8 @@ def hk_stack(rfs: xr.Dataset, vp: float = 6.3, **options: Unpack[HKStackOptions]
     settings = HKSettings.checked({"vp": vp, **options})
     if settings.vp_table:
         raise InputError("vp_table is for `Database.hk`. Give this one station's velocity as vp.")
+    if settings.ice_table:
+        raise InputError("ice_table is for `Database.hk`. Give this one station's ice as ice_km.")
     if settings.pool:
         raise InputError("pool is for `Database.hk`, which knows the neighbours. This stacks one station.")
     station = one_station(rfs)

@@ -103,7 +103,8 @@ class HKOptions(TypedDict, total=False):
     vp: float
     """The crust's mean P velocity, in km/s. Default: 6.3."""
     vp_table: str | PathLike[str] | None
-    """A table with the columns `station` and `vp_km_s`. Stations that it lacks take `vp`. Not for `hk_stack`."""
+    """A table with the columns `station` and `vp_km_s`, or the profiles of `pyglim invert`. Stations that it lacks, and
+    flagged profiles, take `vp`. Not for `hk_stack`."""
     vp_std: float
     """Your doubt about Vp, as a standard deviation in km/s. It is part of `h_total_std_km` and `h_ps_std_km`. Default:
     0.2."""
@@ -127,6 +128,13 @@ class HKOptions(TypedDict, total=False):
     dip: bool
     """Search the Moho's dip and its direction too, with the transverse RFs. It stays flat unless they prefer a dip.
     Default: False."""
+    ice: bool
+    """Where ice rings, measure it, take its echoes out, and stack the crust below it. Default: False."""
+    ice_km: float | None
+    """The ice's thickness, if it is known. It sets `ice`."""
+    ice_table: str | PathLike[str] | None
+    """A table with the columns `station` and `ice_km`. It sets `ice`. Stations that it lacks take `ice_km`, or are
+    measured. Not for `hk_stack`."""
     assumed_kappa: float
     """The Vp/Vs at which `h_ps_km` follows from the delay of Ps. Default: 1.75."""
     assumed_kappa_std: float
@@ -159,6 +167,10 @@ class HKStackOptions(TypedDict, total=False):
     dip: bool
     """Search the Moho's dip and its direction too, with the transverse RFs. It stays flat unless they prefer a dip.
     Default: False."""
+    ice: bool
+    """Where ice rings, measure it, take its echoes out, and stack the crust below it. Default: False."""
+    ice_km: float | None
+    """The ice's thickness, if it is known. It sets `ice`."""
     assumed_kappa: float
     """The Vp/Vs at which `h_ps_km` follows from the delay of Ps. Default: 1.75."""
     assumed_kappa_std: float

@@ -29,7 +29,7 @@ def hk(
     context: typer.Context,
     vp: Annotated[float | None, option("The crust's mean P velocity. By default 6.3.", metavar="KM_S")] = None,
     vp_table: Annotated[
-        Path | None, option("A table of station and vp_km_s. Stations that it lacks take --vp.", metavar="FILE")
+        Path | None, option("A table of station and vp_km_s, or vs.nc. Other stations take --vp.", metavar="FILE")
     ] = None,
     vp_std: Annotated[
         float | None, option("Your doubt about Vp, for h_total_std_km. By default 0.2.", metavar="KM_S")
@@ -41,6 +41,11 @@ def hk(
         bool, option("Where sediment rings, measure it and stack the crust below it.", "--sediment")
     ] = False,
     dip: Annotated[bool, option("Search the Moho's dip and its direction too.", "--dip")] = False,
+    ice: Annotated[bool, option("Where ice rings, measure it and stack the crust below it.", "--ice")] = False,
+    ice_km: Annotated[float | None, option("Take the ice to be so thick.", metavar="KM")] = None,
+    ice_table: Annotated[
+        Path | None, option("A table of station and ice_km. Stations that it lacks are measured.", metavar="FILE")
+    ] = None,
     h_range: Annotated[Pair | None, option("Thicknesses in km. By default 20 80.", metavar="MIN MAX")] = None,
     h_step: Annotated[float | None, option("By default 0.25.", metavar="KM")] = None,
     kappa_range: Annotated[Pair | None, option("Ratios Vp/Vs. By default 1.55 2.05.", metavar="MIN MAX")] = None,

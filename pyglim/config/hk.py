@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -10,6 +10,7 @@ from pyglim.config.base import Interval
 from pyglim.config.station import StationSettings
 
 VP_RANGE = (1.0, 10.0)
+THICKEST_ICE_KM = 5.0  # the Earth's has 4.9
 _MOST_NODES = 1_000_000
 _WIDEST_STEPS = (0.01, 0.25)  # of κ and H: the peak is so narrow that a coarser search sticks to its nodes
 _MOST_DRAWN_NODES = 4_000_000_000  # nodes times draws: a minute at a station whose stack has no clear peak
@@ -25,7 +26,8 @@ class HKSettings(StationSettings):
     vp: float = Field(default=6.3, ge=VP_RANGE[0], le=VP_RANGE[1])
     """The crust's mean P velocity, in km/s."""
     vp_table: Path | None = None
-    """A table with the columns `station` and `vp_km_s`. Stations that it lacks take `vp`. Not for `hk_stack`."""
+    """A table with the columns `station` and `vp_km_s`, or the profiles of `pyglim invert`. Stations that it lacks,
+    and flagged profiles, take `vp`. Not for `hk_stack`."""
     vp_std: float = Field(default=0.2, ge=0, le=2)
     """Your doubt about Vp, as a standard deviation in km/s. It is part of `h_total_std_km` and `h_ps_std_km`."""
     h_range: Interval = (20.0, 80.0)
@@ -46,13 +48,27 @@ class HKSettings(StationSettings):
     """Where sediment rings, measure it, filter the ringing out, and stack the crust below it."""
     dip: bool = False
     """Search the Moho's dip and its direction too, with the transverse RFs. It stays flat unless they prefer a dip."""
+    ice: bool = False
+    """Where ice rings, measure it, take its echoes out, and stack the crust below it."""
+    ice_km: float | None = Field(default=None, ge=0, le=THICKEST_ICE_KM)
+    """The ice's thickness, if it is known. It sets `ice`."""
+    ice_table: Path | None = None
+    """A table with the columns `station` and `ice_km`. It sets `ice`. Stations that it lacks take `ice_km`, or are
+    measured. Not for `hk_stack`."""
     assumed_kappa: float = Field(default=1.75, gt=1, le=10)
     """The Vp/Vs at which `h_ps_km` follows from the delay of Ps."""
     assumed_kappa_std: float = Field(default=0.06, ge=0, le=1)
     """Your doubt about that ratio, as a standard deviation. It is part of `h_ps_std_km`."""
 
+    @classmethod
+    def _completed(cls, values: dict[str, Any]) -> dict[str, Any]:
+        given = super()._completed(values)
+        return given | {"ice": True} if given.keys() & {"ice_km", "ice_table"} else given
+
     @model_validator(mode="after")
     def _searchable(self) -> Self:
+        if self.ice and (self.sediment or self.dip):
+            raise ValueError("ice fits the sediment under it, and a flat Moho. Run sediment or dip apart from it")
         if self.h_range[0] < 0 or self.h_range[1] > 300:
             raise ValueError("h_range is in km, and must lie between 0 and 300")
         if self.kappa_range[0] <= 1 or self.kappa_range[1] > 10:

@@ -1,13 +1,14 @@
 """`pyglim hk`: the crust under every station of a database."""
 
 import logging
+from collections.abc import Container
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from pyglim.config.hk import HKSettings
 from pyglim.errors import InputError
-from pyglim.formats.hk import read_vp_table
+from pyglim.formats.hk import read_ice_table, read_vp_table
 from pyglim.jobs.query import Query
 from pyglim.jobs.runner import run_method
 from pyglim.parallel import Pool
@@ -19,16 +20,40 @@ log = logging.getLogger(__name__)
 
 def hk(pool: Pool, query: Query, settings: HKSettings, table: Path | None = None) -> dict[str, list[Any]]:
     """The columns of hk.csv. With `table` they are written there, and the stacks beside it."""
-    own_settings = partial(_with_own_vp, settings, settings.vp_table.expanduser()) if settings.vp_table else None
-    return run_method(pool, query, hk_method(settings), settings, table, own_settings, [settings.vp_table])
+    tables = [settings.vp_table, settings.ice_table]
+    own_settings = partial(_own_settings, settings) if any(tables) else None
+    return run_method(pool, query, hk_method(settings), settings, table, own_settings, tables)
 
 
-def _with_own_vp(settings: HKSettings, path: Path, stations: list[str]) -> list[HKSettings]:
-    table = read_vp_table(path)
-    missing = [station for station in stations if station not in table]
+def _own_settings(settings: HKSettings, stations: list[str]) -> list[HKSettings]:
+    vp = _own_vp(settings.vp_table.expanduser(), stations, settings.vp) if settings.vp_table else {}
+    ice = _own_ice(settings.ice_table.expanduser(), stations, settings.ice_km) if settings.ice_table else {}
+    return [
+        settings.model_copy(update={"vp": vp.get(station, settings.vp), "ice_km": ice.get(station, settings.ice_km)})
+        for station in stations
+    ]
+
+
+def _own_vp(path: Path, stations: list[str], otherwise: float) -> dict[str, float]:
+    table, flagged = read_vp_table(path)
+    instead = f"{otherwise:g} km/s is used"
+    _check_names(path, "Vp", {*table, *flagged}, stations, instead)
+    if doubted := [station for station in stations if station in flagged]:
+        count = counted(len(doubted), "station")
+        log.warning("%s flags the profile of %s, such as %s; %s there.", path, count, doubted[0], instead)
+    return table
+
+
+def _own_ice(path: Path, stations: list[str], otherwise: float | None) -> dict[str, float]:
+    table = read_ice_table(path)
+    _check_names(path, "ice", table, stations, "it is measured" if otherwise is None else f"{otherwise:g} km is used")
+    return table
+
+
+def _check_names(path: Path, what: str, named: Container[str], stations: list[str], instead: str) -> None:
+    missing = [station for station in stations if station not in named]
     if len(missing) == len(stations):
-        raise InputError(f"{path} gives Vp for none of the stations. Name them as NET.STA, like {stations[0]}.")
+        raise InputError(f"{path} gives {what} for none of the stations. Name them as NET.STA, like {stations[0]}.")
     if missing:
         count = counted(len(missing), "station")
-        log.warning("%s gives no Vp for %s, such as %s; %g km/s is used.", path, count, missing[0], settings.vp)
-    return [settings.model_copy(update={"vp": table.get(station, settings.vp)}) for station in stations]
+        log.warning("%s gives no %s for %s, such as %s; %s.", path, what, count, missing[0], instead)

@@ -15,6 +15,7 @@ from pyglim.errors import InputError
 from pyglim.plot.colours import DENSITY
 from pyglim.plot.dip import PANELS, draw_dip, has_dip
 from pyglim.plot.figure import HALO, add_colorbar, add_title, check_axes, joined, new_figure, require, station_title
+from pyglim.plot.ice import draw_ice
 from pyglim.plot.wiggles import draw_wiggles, in_window, row_height, span_rows, time_label
 from pyglim.rf.dataset import one_station
 from pyglim.station.hk.dip.moho import DIP_COLUMNS, dip_in_words
@@ -59,6 +60,8 @@ def plot_hk(
     elif ax is None and has_dip(result):
         by_azimuth = new_figure(13.5, 8.4).subplot_mosaic(PANELS)
         ax = by_azimuth["surface"]
+    elif ax is None and result.get("ice_km", 0) > 0:
+        ax, rf_ax = new_figure(11, 5.2).subplots(1, 2, width_ratios=(1, 1.25))
     elif ax is None:
         ax, rf_ax = new_figure(10, 4.4).subplots(1, 2)
     assert ax is not None
@@ -73,6 +76,8 @@ def plot_hk(
     add_title(ax, _summary(result))
     if rfs is not None and has_dip(result):
         draw_dip(by_azimuth, result, rfs)
+    elif rfs is not None and result.get("ice_km", 0) > 0 and "water" not in str(result["flags"].item()):
+        draw_ice(rf_ax, result, rfs)
     elif rfs is not None:
         _draw_phases(rf_ax, result, rfs)
     return ax
@@ -151,6 +156,8 @@ def _summary(result: xr.Dataset) -> str:
     notes = [f"Vp {float(result['vp_km_s']):g} km/s"]
     if (stations := _pooled_stations(result)) > 1:
         notes.append(f"{stations:,} stations pooled")
+    if result.get("ice_km", 0) > 0:
+        notes.append(f"{_with_error(result['ice_km'], result['ice_std_km'], 2)} km of ice")
     if (sediment := float(result["sediment_km"])) > 0:
         notes.append(f"{sediment:.1f} km of sediment")
     if np.isfinite(result["h_std_km"]):

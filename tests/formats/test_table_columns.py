@@ -286,7 +286,7 @@ def test_calibration_writes_in_the_files_units(tmp_path, text):
 
 def test_vp_and_results_with_units(tmp_path, caplog):
     caplog.set_level(logging.INFO, "pyglim")
-    assert read_vp_table(saved(tmp_path, "# NET STA Vp (m/s)\nCX PB01 6250")) == {"CX.PB01": 6.25}
+    assert read_vp_table(saved(tmp_path, "# NET STA Vp (m/s)\nCX PB01 6250")).values == {"CX.PB01": 6.25}
     assert "used the columns NET as network, STA as station, Vp (m/s) as vp_km_s." in caplog.text
     table = read_hk_table(
         saved(tmp_path, "station,Lat (°S),lon,H (km),flags,rock\nCX.PB01,21.05,69 30.6 W,45,,tuff\nTotal,21,69,45")

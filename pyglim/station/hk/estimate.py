@@ -16,15 +16,16 @@ from pyglim.resources import check_memory
 from pyglim.rf.bootstrap import Sample, draw_counts
 from pyglim.rf.dataset import check_slowness_unit
 from pyglim.rf.records import RFs
+from pyglim.station.hk.below_ice import ICE_COLUMNS, through_ice
 from pyglim.station.hk.below_sediment import below_sediment
-from pyglim.station.hk.dip.moho import DIP_COLUMNS, find_moho, levelled
-from pyglim.station.hk.dip.rays import Rays
-from pyglim.station.hk.dip.signs import read_signs
+from pyglim.station.hk.dip.moho import DIP_COLUMNS, over_dip
 from pyglim.station.hk.errors import covariance
 from pyglim.station.hk.flags import MEANINGS, has_moved, raised
 from pyglim.station.hk.mean import MeanRF
 from pyglim.station.hk.ps import thickness_from_ps
+from pyglim.station.hk.stack import Stack
 from pyglim.station.hk.surface import SIGNS, WAVES, Maxima, Search, Surface, delays_per_km
+from pyglim.station.hk.water import is_under_water
 from pyglim.station.method import Array, Column, Coordinate, Method, Result
 from pyglim.station.pooling import Pooled
 from pyglim.text import counted
@@ -63,7 +64,7 @@ COLUMNS = {
     "effective_events": Column(),
 }
 """The columns of hk.csv, in order."""
-OPTION_COLUMNS: dict[str, dict[str, Column]] = {"dip": DIP_COLUMNS}
+OPTION_COLUMNS: dict[str, dict[str, Column]] = {"dip": DIP_COLUMNS, "ice": ICE_COLUMNS}
 """Those that follow them where a setting of this name is on."""
 ALL_COLUMNS = COLUMNS | {name: column for added in OPTION_COLUMNS.values() for name, column in added.items()}
 
@@ -106,15 +107,43 @@ def check_rfs(settings: HKSettings, phase: str, rotation: str | None) -> None:
     """Refuse RFs of a phase or a frame that the stack cannot use."""
     if is_shear(phase):
         raise InputError(f"H-κ needs P receiver functions, and these are {phase}. Choose a P recipe.")
-    if settings.sediment and rotation not in (None, "rtz"):
-        raise InputError(
-            f'Sediment is fitted to radial RFs, and these are rotated to {rotation}. Use rotation = "rtz".'
-        )
+    if (settings.sediment or settings.ice) and rotation not in (None, "rtz"):
+        cover = "Ice" if settings.ice else "Sediment"
+        raise InputError(f'{cover} is fitted to radial RFs, and these are rotated to {rotation}. Use rotation = "rtz".')
 
 
 def estimate(rfs: RFs | Pooled, settings: HKSettings) -> HKResult:
     """Stack the RFs of a station or of its pool, and find the maximum, its errors and its flags."""
-    pooled = _usable(rfs if isinstance(rfs, Pooled) else Pooled.of([rfs]), settings.vp)
+    stack, counts = plain_stack(rfs if isinstance(rfs, Pooled) else Pooled.of([rfs]), settings)
+    row: dict[str, Any] = dict.fromkeys(hk_method(settings).columns, np.nan)
+    sites = stack.pooled.members[0].table
+    under_water = is_under_water(sites[-1])
+    if settings.sediment and "sediment" in stack.flags and (below := below_sediment(stack.pooled.rfs, stack.surface)):
+        maxima = below.surface.maxima(counts)
+        mean = MeanRF(below.traces, below.surface, maxima)
+        stack = Stack(stack.pooled, below.surface, maxima, mean, below.flags(mean, maxima))
+        row |= below.columns()
+    if settings.ice and not under_water:
+        stack, columns = through_ice(stack, settings)
+        row |= columns
+    added = np.diag([np.nan_to_num(row.get("ice_std_km", 0.0)) ** 2, 0])  # to the covariance of H and κ
+    if not stack.surface.search.cover and "polarity" not in stack.flags:
+        stack, columns, added = over_dip(stack, counts, settings.dip)
+        row |= columns
+    pooled, surface, maxima, mean, flags = stack
+    if under_water:
+        flags.add("water")
+    if has_moved(sites):
+        flags.add("moved")
+    row |= _site(pooled, surface.sample, maxima.h[0]) | _measured(surface, maxima, mean, added, settings.vp_std)
+    row["h_ps_km"], row["h_ps_std_km"] = thickness_from_ps(mean, surface, flags, settings)
+    row["flags"] = " ".join(name for name in MEANINGS if name in flags)
+    return HKResult(row, *grid_axes(settings), surface.values[:: settings.splits[0], :: settings.splits[1]])
+
+
+def plain_stack(pooled: Pooled, settings: HKSettings) -> tuple[Stack, Floats]:
+    """The stack of a flat, bare crust, and how much each RF counts in the data and in each draw."""
+    pooled = _usable(pooled, settings.vp)
     rfs, sample = pooled.rfs, Sample.of(pooled.rfs, pooled.stations)
     search = Search(*grid_axes(settings, settings.splits), settings.vp, SIGNS * settings.weights, settings.coherence)
     size = len(rfs) * (settings.bootstrap * _DRAW_BYTES + len(search.kappa) * _KAPPA_BYTES)
@@ -124,32 +153,7 @@ def estimate(rfs: RFs | Pooled, settings: HKSettings) -> HKResult:
     counts = np.vstack([np.ones(len(rfs), np.float32), draw_counts(rfs, settings.bootstrap, sample)])
     maxima = surface.maxima(counts)
     mean = MeanRF(traces, surface, maxima)
-    flags = raised(mean, surface, maxima)
-    row: dict[str, Any] = dict.fromkeys(hk_method(settings).columns, np.nan)
-    if settings.sediment and "sediment" in flags and (below := below_sediment(rfs, surface)):
-        surface, maxima = below.surface, below.surface.maxima(counts)
-        mean = MeanRF(below.traces, surface, maxima)
-        flags, row = below.flags(mean, maxima), {**row, **below.columns()}
-    added = np.zeros((2, 2))
-    if not surface.search.cover and "polarity" not in flags:
-        rays = Rays.of(pooled, settings.vp)
-        signs = read_signs(pooled, rays, mean, maxima.kappa[0])
-        is_plane = not signs.show_dip
-        if settings.dip and (moho := find_moho(pooled, rays, signs, surface, maxima, counts)):
-            row, added, is_plane = row | moho.columns(), moho.added_covariance, moho.is_plane
-            if moho.maxima:
-                traces, maxima = levelled(traces, rays, moho.crust), moho.maxima
-                surface = Surface(traces, surface.slowness, search, sample, surface.lifts)
-                mean = MeanRF(traces, surface, maxima)
-                flags = raised(mean, surface, maxima)
-        if not is_plane:
-            flags.add("dip")
-    if has_moved(pooled.members[0].table):
-        flags.add("moved")
-    row |= _site(pooled, sample, maxima.h[0]) | _measured(surface, maxima, mean, added, settings.vp_std)
-    row["h_ps_km"], row["h_ps_std_km"] = thickness_from_ps(mean, surface, flags, settings)
-    row["flags"] = " ".join(name for name in MEANINGS if name in flags)
-    return HKResult(row, *grid_axes(settings), surface.values[:: settings.splits[0], :: settings.splits[1]])
+    return Stack(pooled, surface, maxima, mean, raised(mean, surface, maxima)), counts
 
 
 def _usable(pooled: Pooled, vp: float) -> Pooled:

@@ -26,6 +26,8 @@ MEANINGS = {
     "few": f"in effect fewer than {ENOUGH_RFS} receiver functions, or than {ENOUGH_EVENTS} events",
     "polarity": "the direct P is negative: the sensor is turned or reversed",
     "sediment": "the first strong pulse is late, as it is on sediment",
+    "water": "the station is under water, or on floating ice",
+    "ice": "the ice explains the first seconds poorly, or its thickness is in doubt",
     "weak": "Ps or its multiples do not stand out",
     "rival": "another depth explains the data nearly as well",
     "layered": "the maximum may be an interface inside the crust",

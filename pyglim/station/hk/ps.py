@@ -9,7 +9,7 @@ from pyglim.station.hk.pulses import SAME_PULSE_S
 from pyglim.station.hk.surface import Surface, delays_per_km
 
 _PS_ALONE = np.array([1.0, 0, 0])
-_FAKED_BY = {"polarity", "sediment", "layered"}
+_FAKED_BY = {"polarity", "sediment", "layered", "ice"}
 _LEAST_EVENTS = 3  # fewer cannot show that a pulse repeats
 _CHANCE = 0.003  # that noise makes so high a pulse; low, since a few seconds of coda measure the noise poorly
 _RIVAL_SHARE = 0.7  # of Ps

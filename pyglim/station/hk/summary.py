@@ -9,6 +9,7 @@ import numpy as np
 from pyglim.config.hk import HKSettings
 from pyglim.station.hk.dip.moho import dip_in_words
 from pyglim.station.hk.flags import ENOUGH_EVENTS, MEANINGS
+from pyglim.station.hk.ice_summary import ice_lines, ice_text
 from pyglim.station.pooling import radius_holding
 from pyglim.text import counted
 
@@ -45,6 +46,7 @@ def summary(columns: dict[str, list[Any]], settings: HKSettings) -> list[str]:
         lines.append(_dip_line(sound))
     elif flags["dip"]:
         lines.append("--dip may mend the stations whose Moho dips.")
+    lines += ice_lines(rows, settings)
     if max(flags["few"], flags["weak"]) > len(rows) / 2:
         lines += _pooling_advice(rows, settings.pool)
     if flags["polarity"]:
@@ -56,6 +58,7 @@ def _station_line(row: Row) -> str:
     found = f"H {row['h_km']:.1f} ± {row['h_std_km']:.1f} km  κ {row['kappa']:.2f} ± {row['kappa_std']:.2f}"
     if np.isfinite(row.get("dip_deg", np.nan)):
         found += f"  {dip_in_words(row)}"
+    found += ice_text(row)
     return f"{row['station']:<10} {found.replace(' ± nan', '')}  {counted(row['n'], 'RF')}  {row['flags']}".rstrip()
 
 

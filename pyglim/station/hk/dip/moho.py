@@ -11,11 +11,12 @@ from pyglim.rf.migrate import at_times
 from pyglim.rf.records import Axis, Traces
 from pyglim.station.hk.dip.rays import Rays, as_angles, with_slopes
 from pyglim.station.hk.dip.search import DipStack
-from pyglim.station.hk.dip.signs import Signs
-from pyglim.station.hk.flags import STRAY_SHARE
+from pyglim.station.hk.dip.signs import Signs, read_signs
+from pyglim.station.hk.flags import STRAY_SHARE, raised
+from pyglim.station.hk.mean import MeanRF
+from pyglim.station.hk.stack import Stack
 from pyglim.station.hk.surface import Maxima, Surface
 from pyglim.station.method import Column
-from pyglim.station.pooling import Pooled
 from pyglim.text import counted
 
 log = logging.getLogger(__name__)
@@ -65,18 +66,31 @@ def dip_in_words(row: Mapping[str, float]) -> str:
     return f"dip {dip:.1f}° ± {error:.1f}° towards {direction:.0f}° ± {direction_error:.0f}°"
 
 
-def find_moho(pooled: Pooled, rays: Rays, signs: Signs, flat: Surface, maxima: Maxima, counts: Floats) -> Moho | None:
+def over_dip(flat: Stack, counts: Floats, searches: bool) -> tuple[Stack, dict[str, float], Floats]:
+    """The stack, flagged if it leaves out a dip; and after a search, the dip's columns and what the doubt about the
+    dip adds to the covariance of H and κ. `counts` are those of the flat stack's draws."""
+    rays = Rays.of(flat.pooled, flat.surface.search.vp)
+    signs = read_signs(flat.pooled, rays, flat.mean, flat.maxima.kappa[0])
+    moho = _searched(flat, rays, signs, counts) if searches else None
+    stack = _levelled(flat, rays, moho.crust, moho.maxima) if moho and moho.maxima else flat
+    is_explained = moho.is_plane if moho else not signs.show_dip
+    if not is_explained:
+        stack = stack._replace(flags=stack.flags | {"dip"})
+    return (stack, moho.columns(), moho.added_covariance) if moho else (stack, {}, np.zeros((2, 2)))
+
+
+def _searched(flat: Stack, rays: Rays, signs: Signs, counts: Floats) -> Moho | None:
     """Search the dip in each row of counts, near the Ps of the flat stack. None if most RFs have no known ray."""
-    rfs, weights = pooled.rfs, flat.sample.weights * rays.is_known
+    rfs, sample = flat.pooled.rfs, flat.surface.sample
+    weights = sample.weights * rays.is_known
     if unknown := int((~rays.is_known).sum()):
         message = "%s: the search for a dip leaves out %s with no back-azimuth, or a slowness that no teleseism has."
         log.warning(message, rfs.station or "The station", counted(unknown, "RF"))
-    if weights.sum() < flat.sample.weights.sum() / 2:
+    if weights.sum() < sample.weights.sum() / 2:
         return None
-    stack = DipStack(rays, rfs.traces["rf"], rfs.traces.get("transverse"), flat.search)
-    level = np.array([maxima.h[0], maxima.kappa[0], 0, 0])
-    ps_time = float(flat.search.times(level[0], level[1], flat.mean_slowness)[0])
-    crusts = stack.maxima(np.ascontiguousarray((counts * weights).T), ps_time)
+    stack = DipStack(rays, rfs.traces["rf"], rfs.traces.get("transverse"), flat.surface.search)
+    level = np.array([flat.maxima.h[0], flat.maxima.kappa[0], 0, 0])
+    crusts = stack.maxima(np.ascontiguousarray((counts * weights).T), flat.mean.arrivals[0])
     slope, draws, together = crusts[2:, 0], _own_peak(crusts[2:]), signs.together
     scatter = np.cov(draws) + _LEAST_ERROR**2 * np.eye(2)
 
@@ -94,10 +108,13 @@ def find_moho(pooled: Pooled, rays: Rays, signs: Signs, flat: Surface, maxima: M
     return Moho(level, doubt + np.outer(centre, centre), added, None, not signs.show_dip)
 
 
-def levelled(traces: Traces, rays: Rays, crust: Floats) -> Traces:
-    """RFs that are stretched so that the waves of a dipping Moho come when those of a flat one would."""
-    flat = rays.through(crust * (1, 1, 0, 0))[0]
-    return stretched(traces, np.where(rays.is_known[:, None], rays.through(crust)[0], flat), flat, traces.axis)
+def _levelled(stack: Stack, rays: Rays, crust: Floats, maxima: Maxima) -> Stack:
+    """The stack of RFs that are stretched so that the waves of a dipping Moho come when those of a flat one would."""
+    traces, plain, flat = stack.pooled.rfs.traces["rf"], stack.surface, rays.through(crust * (1, 1, 0, 0))[0]
+    traces = stretched(traces, np.where(rays.is_known[:, None], rays.through(crust)[0], flat), flat, traces.axis)
+    surface = Surface(traces, plain.slowness, plain.search, plain.sample, plain.lifts)
+    mean = MeanRF(traces, surface, maxima)
+    return Stack(stack.pooled, surface, maxima, mean, raised(mean, surface, maxima))
 
 
 def stretched(traces: Traces, own: Floats, wanted: Floats, axis: Axis) -> Traces:
