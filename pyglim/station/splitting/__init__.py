@@ -1,0 +1,1 @@
+"""The splitting of the Moho's Ps by an anisotropic crust."""
