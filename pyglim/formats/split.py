@@ -1,18 +1,13 @@
-"""split.csv, and what the file beside it says of the run that made it."""
+"""What the file beside split.csv says of the run that made it."""
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 
 from pyglim.config.split import SplitSettings
-from pyglim.formats.results import _read
 from pyglim.formats.station_arrays import grids_beside
-from pyglim.station.splitting.estimate import COLUMNS
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class SplitRun(NamedTuple):
@@ -21,12 +16,6 @@ class SplitRun(NamedTuple):
     recipe: str
     selection: dict[str, Any]
     settings: SplitSettings
-
-
-def read_split_table(path: Path) -> "xr.Dataset":
-    """split.csv, as `Database.split` returns it."""
-    required = ("station", "latitude", "longitude", "fast_deg", "delay_s", "flags")
-    return _read(path, "station", COLUMNS, required, "pyglim split")
 
 
 def read_split_run(table: Path) -> SplitRun | None:

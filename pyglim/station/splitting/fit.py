@@ -49,18 +49,16 @@ def split(traces: Floats, back_azimuth: Floats, terms: Floats, omega: Floats) ->
 
 class Fit:
     """The best `terms`, as `split` takes them. `corrected` is the gather's stacks with them undone, and `pulse` the
-    mean of those radials."""
+    mean of those radials. `taper` is the window, about the pulse's peak at `ps_time`."""
 
     def __init__(self, gather: Gather, ps_time: float, window: float, max_delay: float) -> None:
         self.gather, self.window, self.delays = gather, window, delay_axis(max_delay)
-        self.ps_time, self.terms = ps_time, np.zeros(4)
+        self._expected, self.ps_time, self.terms = ps_time, ps_time, np.zeros(4)
         for _ in range(2):  # a long delay parts Ps into two pulses, and the window may start on either
             misfit = self.misfit()
             row, column = np.unravel_index(misfit.argmin(), misfit.shape)
             twice = np.radians(2 * FAST_AXES[column])
             self._move_to(self.delays[row] * np.array([np.cos(twice), np.sin(twice), 0, 0]))
-            self.ps_time = self._peak_near(ps_time, _PS_WITHIN_S + self.delay / 2)
-        self.taper = gather.taper(self.ps_time, window)
         for _ in range(_STEPS):
             slopes, curvatures = self.linearised()
             pull = np.einsum("b,bkct,bct->k", gather.weights, slopes, self.corrected - self._on_radial(self.pulse))
@@ -136,14 +134,13 @@ class Fit:
         self.terms, gather = terms, self.gather
         self.corrected = split(gather.stacks, gather.back_azimuth, -terms, gather.omega)
         self.pulse = gather.weights @ self.corrected[:, 0]
+        near = np.flatnonzero(np.abs(gather.times - self._expected) <= _PS_WITHIN_S + self.delay / 2)
+        top = near[self.pulse[near].argmax()]
+        self.ps_time = float(gather.times[top] + vertex(self.pulse[top - 1 : top + 2])[0] / gather.rate)
+        self.taper = gather.taper(self.ps_time, self.window)
 
     def _on_radial(self, trace: Floats) -> Floats:
         return np.broadcast_to(np.array([trace, 0 * trace]), self.gather.stacks.shape)
-
-    def _peak_near(self, time: float, reach: float) -> float:
-        near = np.flatnonzero(np.abs(self.gather.times - time) <= reach)
-        top = near[self.pulse[near].argmax()]
-        return float(self.gather.times[top] + vertex(self.pulse[top - 1 : top + 2])[0] / self.gather.rate)
 
     def linearised(self) -> tuple[Floats, Floats]:
         """How the windowed residuals depend on the terms, over (bin, term, component, time), and each bin's part of

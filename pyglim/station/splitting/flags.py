@@ -69,7 +69,7 @@ def sensor_turn(rfs: RFs, gather: Gather) -> Turn:
 
 
 def transverse_removed(fit: Fit) -> float:
-    """The percentage of the transverse energy in the window that the correction removes, besides any that has the shape of Ps."""
+    """The percentage of the transverse energy in the window, of another shape than Ps, that the correction removes."""
     before, after = (
         fit.gather.weights @ fit.unlike_pulse(stacks[:, 1]) ** 2 @ fit.taper
         for stacks in (fit.aligned(), fit.corrected)

@@ -34,7 +34,7 @@ def summary(columns: dict[str, list[Any]], settings: SplitSettings) -> list[str]
             flagged = f"  flagged: {row['flags']}" if row["flags"] else ""
             lines.append(f"{row['station']:<10} {described(row)}  {counted(row['n'], 'RF')}{flagged}")
     lines.append(
-        f"Splitting at {counted(len(rows), 'station')}: {len(sound):,} sound, {nulls:,} null, "
+        f"Splitting at {counted(len(rows), 'station')}: {len(sound):,} sound, {nulls:,} only null, "
         f"{len(rows) - len(sound) - nulls:,} with other flags."
     )
     lines += [f"  {count:>10,}  {flag:<10} {MEANINGS[flag]}" for flag, count in flags.most_common()]
