@@ -16,7 +16,7 @@ from pyglim.formats.station_arrays import arrays_bytes, creating, grids_beside
 from pyglim.formats.tables import write_table
 from pyglim.jobs.pooling import Neighbourhood, as_tasks, check_pools, neighbourhoods, read_pools
 from pyglim.jobs.provenance import settle, ways_as_text
-from pyglim.jobs.query import Query
+from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
 from pyglim.resources import check_disk
 from pyglim.station.method import Method, Result, Settings
@@ -53,18 +53,23 @@ def run_method(
     table: Path | None = None,
     own_settings: Callable[[list[str]], list[Settings]] | None = None,
     inputs: Inputs = (),
+    *,
+    grids: Path | None = None,
+    readers: Sequence[StationReader] = (),
 ) -> dict[str, list[Any]]:
     """The method's columns, with a row for each station that has selected RFs, in the order of their names.
 
-    They are written to `table`, and the method's arrays beside it unless it is a pipe or a device. `own_settings`
-    gives each of the named stations settings of its own. `inputs` are the files that the method reads.
+    They are written to `table`, and the method's arrays to `grids`, or else beside it unless it is a pipe or a
+    device. `own_settings` gives each of the named stations settings of its own. `inputs` are the files that the method
+    reads. A caller that has made the query's `readers` hands them on, so that their warnings are given once.
     """
     query = replace(query, equal_weights=settings.equal_weights)
     inputs = [*query.inputs(), *inputs]
-    grids = grids_beside(table) if table and method.arrays and not is_stream(table) else None
+    if not grids and table and method.arrays and not is_stream(table):
+        grids = grids_beside(table)
     for path in filter(None, (table, grids)):
         check_output(path, inputs)
-    readers = query.readers()
+    readers = [replace(reader, query=query) for reader in readers] or query.readers()
     if method.check:
         method.check(settings, readers[0].summary.phase, None)
     names = [reader.station for reader in readers]
@@ -73,7 +78,7 @@ def run_method(
     check_pools(stations, pool.size)
     if grids:
         check_disk(len(names) * arrays_bytes(method, settings), grids, "Take a coarser grid, or another place with -o.")
-    shares = as_tasks(stations, pool.size)
+    shares = [[station] for station in stations] if method.is_slow else as_tasks(stations, pool.size)
     tasks = ([(station, own[station.own.station]) for station in share] for share in shares)
     origin = {"recipe": query.recipe, "selection": query.selection.model_dump_json(exclude_none=True)}
     rows, failures, ways, arrays = [], [], set(), None

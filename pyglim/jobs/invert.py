@@ -1,0 +1,88 @@
+"""`pyglim invert`: a profile of Vs under every station of a database."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pyglim.config.invert import InvertSettings
+from pyglim.errors import InputError
+from pyglim.formats.dispersion import curves_by_station
+from pyglim.forward.curves import Curves
+from pyglim.jobs.finished import FinishedStations
+from pyglim.jobs.query import Query
+from pyglim.jobs.runner import run_method
+from pyglim.parallel import Pool
+from pyglim.resources import check_memory
+from pyglim.station.inversion.dispersion_fit import PERIOD_PER_KM
+from pyglim.station.inversion.estimate import StationInputs, curves_of, method
+from pyglim.store.guard import check_output
+from pyglim.text import counted, some_of
+
+log = logging.getLogger(__name__)
+_COVARIANCE_COPIES = 5  # that are held while a curve's errors are whitened
+
+
+def table_beside(output: Path) -> Path:
+    """Where the columns of a file of profiles are kept too: vs.nc has vs.csv."""
+    return output.with_suffix(".csv")
+
+
+def invert(pool: Pool, query: Query, settings: InvertSettings, output: Path) -> dict[str, list[Any]]:
+    """Write the profiles to a netCDF file, and its columns beside it, and return those."""
+    inputs = [settings.dispersion, settings.ice_table]
+    check_output(output, [*query.inputs(), *inputs], streams=False)
+    if output.suffix.lower() == ".csv":
+        raise InputError(f"The profiles are netCDF, and their table is put beside them. Name {output.stem}.nc.")
+    readers = query.readers()
+    own = own_settings(settings, [reader.station for reader in readers])
+    inversion = method(max(len(curves_of(one)) for one in own.values()))
+    finished = FinishedStations.beside(output)
+    resuming = replace(inversion, estimate=finished.keeping(inversion))
+    table = table_beside(output)
+    columns = run_method(
+        pool, query, resuming, settings, table, lambda _: list(own.values()), inputs, grids=output, readers=readers
+    )
+    finished.forget(columns["station"])
+    return columns
+
+
+def own_settings(settings: InvertSettings, stations: list[str]) -> dict[str, InvertSettings]:
+    """Each station's settings, with its ice and its dispersion in place of the files that hold them."""
+    ice = _ice(settings, settings.ice_table.expanduser(), stations) if settings.ice_table else {}
+    curves = _curves(settings, settings.dispersion.expanduser(), stations) if settings.dispersion else {}
+    shared = {**dict(settings), "dispersion": None, "ice_table": None}
+    return {
+        name: StationInputs.model_construct(
+            **{**shared, "ice": ice.get(name, settings.ice), "curves": curves.get(name)}
+        )
+        for name in stations
+    }
+
+
+def _ice(settings: InvertSettings, path: Path, stations: list[str]) -> dict[str, float]:
+    from pyglim.formats.hk import read_ice_table
+
+    table = read_ice_table(path)
+    missing = [station for station in stations if station not in table]
+    if len(missing) == len(stations):
+        raise InputError(f"{path} gives ice_km for none of the stations. Name them as NET.STA, like {stations[0]}.")
+    if missing:
+        count, names = counted(len(missing), "station"), some_of(missing, 3)
+        log.warning("%s gives no ice_km for %s (%s); %g km is used.", path, count, names, settings.ice)
+    return table
+
+
+def _curves(settings: InvertSettings, path: Path, stations: list[str]) -> dict[str, Curves]:
+    curves, longest = curves_by_station(path, stations), PERIOD_PER_KM * settings.max_depth
+    periods = [period for part in curves.values() for period in part.period_s.tolist()]
+    most = max(map(len, curves.values()))
+    check_memory(8 * _COVARIANCE_COPIES * most**2, f"A station's {most:,} velocities", f"Thin out {path}.")
+    if min(periods) > longest:
+        raise InputError(f"Every period of {path} is over {longest:g} s, too long for the profile. Raise max_depth.")
+    if beyond := sum(period > longest for period in periods):
+        log.warning(
+            "%s: left out %s over %g s, too long for a profile of %g km. A larger max_depth takes them in.",
+            *(path, counted(beyond, "period"), longest, settings.max_depth),
+        )
+    return curves

@@ -1,0 +1,1 @@
+"""A profile of Vs under one station, by trans-dimensional Bayesian inversion."""
