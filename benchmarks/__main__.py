@@ -5,10 +5,10 @@ import shutil
 import sys
 import time
 
-from benchmarks import against_peers, downloading, ranks, scale
+from benchmarks import against_peers, dip, downloading, ranks, scale
 from benchmarks.harness import BENCHMARKS, SCRATCH, WORK
 
-assert against_peers and downloading and ranks and scale  # importing them lists their benchmarks
+assert against_peers and dip and downloading and ranks and scale  # importing them lists their benchmarks
 names = sys.argv[1:] or list(BENCHMARKS)
 if unknown := set(names) - set(BENCHMARKS):
     sys.exit(f"There is no benchmark {unknown.pop()}. Choose from {', '.join(BENCHMARKS)}.")

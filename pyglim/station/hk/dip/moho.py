@@ -11,7 +11,7 @@ from pyglim.rf.migrate import at_times
 from pyglim.rf.records import Axis, Traces
 from pyglim.station.hk.dip.rays import Rays, as_angles, with_slopes
 from pyglim.station.hk.dip.search import DipStack
-from pyglim.station.hk.dip.signs import Signs, read_signs
+from pyglim.station.hk.dip.signs import Sign, Signs, read_signs
 from pyglim.station.hk.flags import STRAY_SHARE, raised
 from pyglim.station.hk.mean import MeanRF
 from pyglim.station.hk.stack import Stack
@@ -32,7 +32,7 @@ _STACK_CHI_SQUARE = 12.0  # of a flat Moho, by the bootstrap; a few sectors make
 _SIGNS_GAIN = 4.0  # in χ²: the direct P and Ps must be seven times as likely with the stack's dip as without
 _SIGNS_MISFIT = 14.0  # χ² of the stack's dip by the signs, which chance gives once in a thousand
 _MODEL_ERROR = 0.04  # of the slope: multiples past critical change their shape, which the stack leaves out
-_LEAST_ERROR = 0.005  # of the slope each way: 0.3°
+_LEAST_ERROR_S = 0.01  # no crust is so uniform that its waves keep to their times better
 _OTHER_PEAK = 0.15  # in slope, from the maximum
 _RING = np.sqrt(2) * np.array([np.cos(np.arange(8) * np.pi / 4), np.sin(np.arange(8) * np.pi / 4)])  # covariance 1
 
@@ -92,7 +92,7 @@ def _searched(flat: Stack, rays: Rays, signs: Signs, counts: Floats) -> Moho | N
     level = np.array([flat.maxima.h[0], flat.maxima.kappa[0], 0, 0])
     crusts = stack.maxima(np.ascontiguousarray((counts * weights).T), flat.mean.arrivals[0])
     slope, draws, together = crusts[2:, 0], _own_peak(crusts[2:]), signs.together
-    scatter = np.cov(draws) + _LEAST_ERROR**2 * np.eye(2)
+    scatter = np.cov(draws) + _unresolved(stack.curvature(crusts[:, 0], weights), together)
 
     is_clear = as_angles(slope)[0] >= _LEAST_DIP_DEG and slope @ np.linalg.solve(scatter, slope) > _STACK_CHI_SQUARE
     if is_clear and together.gain(slope) > _SIGNS_GAIN:
@@ -124,6 +124,14 @@ def stretched(traces: Traces, own: Floats, wanted: Floats, axis: Axis) -> Traces
     for shift, start, end in zip(np.diff(own - wanted, axis=0, prepend=0), (0, *wanted[:-1]), wanted, strict=True):
         source += shift * np.clip((times - start) / np.maximum(end - start, 1e-3), 0, 1)
     return Traces(axis, at_times(traces, source))
+
+
+def _unresolved(curvature: Floats, signs: Sign) -> Floats:
+    """The covariance that the slope has with no noise at all. With events from one direction, H and κ make up for any
+    slope, and the draws agree only by the heights of the waves, which are too rough for that."""
+    of_crust, both, of_slope = curvature[:2, :2], curvature[:2, 2:], curvature[2:, 2:]
+    by_times = (of_slope - both.T @ np.linalg.pinv(of_crust) @ both) / _LEAST_ERROR_S**2
+    return signs.joined(Sign(by_times, np.zeros(2))).covariance
 
 
 def _own_peak(slopes: Floats) -> Floats:

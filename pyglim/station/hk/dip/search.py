@@ -53,6 +53,11 @@ class DipStack:
         counts = np.broadcast_to(counts, (len(counts), crusts.shape[1]))
         return np.concatenate([self._stacked(crusts[:, part], counts[:, part]) for part in parts])
 
+    def curvature(self, crust: Floats, weights: Floats) -> Floats:
+        """The quadratic form of a change in a crust that gives the mean square by which the waves move, in s²."""
+        derivatives, shares = self.rays.derivatives(crust)[1], np.abs(self.search.weights)[:, None] * weights
+        return np.einsum("wr,wri,wrj->ij", shares / shares.sum(), derivatives, derivatives)
+
     def on_edge(self, crusts: Floats) -> Mask:
         """Which crusts lie at an end of what is searched."""
         ends = self.search.h[[0, -1]], self.search.kappa[[0, -1]]
@@ -129,9 +134,7 @@ class DipStack:
 
     def _axes(self, crust: Floats, weights: Floats) -> Floats:
         """Four changes of a crust, as columns, that move the waves by a second and do not undo one another."""
-        derivatives = self.rays.derivatives(crust)[1]
-        shares = np.abs(self.search.weights)[:, None] * weights[:, 0]
-        curvature = np.einsum("wr,wri,wrj->ij", shares / shares.sum(), derivatives, derivatives)
+        curvature = self.curvature(crust, weights[:, 0])
         return np.linalg.inv(np.linalg.cholesky(curvature + np.diag((0.1 / _LONGEST_STEPS) ** 2))).T
 
     def _climbed(self, crusts: Floats, counts: Floats, axes: Floats) -> Floats:
