@@ -12,6 +12,7 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
 from pyglim.config.recipe import Recipe
+from pyglim.config.split import SplitSettings
 
 PATH = Path(__file__).parents[1] / "pyglim/api/options.py"
 HEAD = '''"""The settings as keyword arguments. docs/option_types.py makes this from the settings classes."""
@@ -25,6 +26,8 @@ KINDS = {
     "RecipeOptions": (Recipe, ()),
     "HKOptions": (HKSettings, ()),
     "HKStackOptions": (HKSettings, ("vp", "vp_table", "ice_table", "pool")),
+    "SplitOptions": (SplitSettings, ()),
+    "SplitPsOptions": (SplitSettings, ("pool",)),
     "CCPOptions": (CCPSettings, ()),
 }
 PATHS = {(CCPSettings, "model"), (CCPSettings, "reference"), (Recipe, "surface_velocities")}

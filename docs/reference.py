@@ -16,6 +16,7 @@ from pyglim.config.hk import HKSettings
 from pyglim.config.recipe import PHASE_DEFAULTS, WEIGHTED_DEFAULTS, Recipe
 from pyglim.config.selection import Selection
 from pyglim.config.settings import Raw
+from pyglim.config.split import SplitSettings
 from pyglim.rf.reasons import MEANINGS
 
 GENERATED = "<!-- Made by docs/reference.py from the code. Edit that, not this. -->"
@@ -28,7 +29,7 @@ TABLES = {
     "[recipes.NAME]": Recipe,
 }
 USUAL = {"quality": "weighted"}  # the field's own default is for recipes that name a setting of the ladder
-OPTIONS = {"Selection": Selection, "H-κ": HKSettings, "CCP": CCPSettings}
+OPTIONS = {"Selection": Selection, "H-κ": HKSettings, "Splitting": SplitSettings, "CCP": CCPSettings}
 
 
 def table(*rows):

@@ -32,9 +32,12 @@ __all__ = [
     "plot_rfs",
     "plot_section",
     "plot_slice",
+    "plot_split",
+    "plot_split_map",
     "profile",
     "read_ccp",
     "read_rfs",
+    "split_ps",
     "station_stack",
     "synthetic_rf",
     "synthetic_seismograms",
@@ -46,6 +49,7 @@ if TYPE_CHECKING:
     from pyglim.api.analysis import harmonics, moveout, piercing_points, profile, station_stack, to_depth
     from pyglim.api.database import Database
     from pyglim.api.hk import hk_stack
+    from pyglim.api.split import split_ps
     from pyglim.api.streams import compute_rfs, read_rfs, to_stream
     from pyglim.api.synthetic import synthetic_rf, synthetic_seismograms
     from pyglim.ccp.volume import Volume
@@ -66,6 +70,8 @@ if TYPE_CHECKING:
         plot_rfs,
         plot_section,
         plot_slice,
+        plot_split,
+        plot_split_map,
     )
 else:
     # Each name is imported when first used, so that `import pyglim` loads no scientific library.
@@ -93,9 +99,12 @@ else:
         "plot_rfs": "plot",
         "plot_section": "plot",
         "plot_slice": "plot",
+        "plot_split": "plot",
+        "plot_split_map": "plot",
         "profile": "api.analysis",
         "read_ccp": "formats.ccp",
         "read_rfs": "api.streams",
+        "split_ps": "api.split",
         "station_stack": "api.analysis",
         "synthetic_rf": "api.synthetic",
         "synthetic_seismograms": "api.synthetic",

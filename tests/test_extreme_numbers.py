@@ -32,6 +32,7 @@ from pyglim.config.ready_made import Conventions
 from pyglim.config.recipe import Recipe
 from pyglim.config.selection import Selection
 from pyglim.config.settings import Raw
+from pyglim.config.split import SplitSettings
 from pyglim.demo.synthetic import recording
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -153,6 +154,9 @@ def users(tiny):
     def hk(values):
         assert np.isfinite(db.hk("XA.ONE", jobs=1, **values)["h_km"]).all()
 
+    def split(values):
+        assert np.isfinite(db.split("XA.ONE", jobs=1, **values)["delay_s"]).all()
+
     def ccp(values):
         with db.ccp(tiny / "out.nc", jobs=1, **{"max_depth": 60, "spacing": 0.2, **values}) as volume:
             assert np.isfinite(volume.dataset["amplitude"]).any()
@@ -160,7 +164,7 @@ def users(tiny):
     def select(values):
         assert db.receiver_functions("XA.ONE", select=values).sizes["record"]
 
-    return {Recipe: process, Raw: store, HKSettings: hk, CCPSettings: ccp, Selection: select}
+    return {Recipe: process, Raw: store, HKSettings: hk, SplitSettings: split, CCPSettings: ccp, Selection: select}
 
 
 @pytest.mark.parametrize(("model", "name"), SETTINGS, ids=[f"{m.__name__}.{name}" for m, name in SETTINGS])
@@ -189,6 +193,7 @@ ARGUMENTS = {
     "pick": "v.nc --depth 20 60 -o out.csv",
     "export": "v.nc -o out.nc --depth 34 36",
     "hk": "-o out.csv",
+    "split": "-o out.csv",
     "rf import": "rfs --recipe theirs",
     "plot section": "v.nc --from 45 9.8 --to 45 10.5 --no-locator",
     "plot slice": "v.nc --depth 35",

@@ -141,7 +141,9 @@ def test_shell_examples_run(workplace, page):
     for words in commands(page):
         parse(list(words))
         if not is_only_parsed(words):
-            jobs = ["--jobs", "1"] * (words[0] in ("hk", "ccp") or words[:2] in (["db", "import"], ["rf", "export"]))
+            jobs = ["--jobs", "1"] * (
+                words[0] in ("hk", "split", "ccp") or words[:2] in (["db", "import"], ["rf", "export"])
+            )
             assert not get_command(app).main([*words, *jobs], standalone_mode=False), words
 
 

@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from pyglim import parallel
-from pyglim.api.options import CCPOptions, HKOptions
+from pyglim.api.options import CCPOptions, HKOptions, SplitOptions
 from pyglim.api.signatures import with_options
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
 from pyglim.config.selection import Selection
+from pyglim.config.split import SplitSettings
 from pyglim.errors import InputError
 from pyglim.formats.paths import ColumnNames, PathName, PathNames, as_path, as_paths
 from pyglim.store.folder import Folder
@@ -492,6 +493,44 @@ class Database:
         return xr.Dataset(
             hk_method(settings).variables(parallel.run(partial(hk, query=query, settings=settings), jobs))
         )
+
+    @with_options(SplitSettings, SplitOptions)
+    def split(
+        self,
+        station: Patterns = "*",
+        *,
+        recipe: str = "P",
+        select: Ranges | None = None,
+        jobs: int | None = None,
+        **options: Unpack[SplitOptions],
+    ) -> "xr.Dataset":
+        """Find the crust's fast axis and the delay of its split Ps at each station, as `pyglim split` does.
+
+        Args:
+            station: A pattern for NET.STA, such as "IU.*", or several.
+            recipe: The name of the recipe whose RFs are used.
+            select: Ranges that the RFs must lie in, such as `{"distance": (30, 90)}`, in degrees, s/deg, km or UTC.
+            jobs: The number of processes. By default, one for each CPU.
+            **options: The settings of the splitting, such as `pool=25`.
+
+        Returns:
+            The columns of split.csv over `station`, each with its unit. Trust a row only if its `flags` are empty.
+
+        References:
+            Liu & Niu (2012), Geophys. J. Int. 188.
+
+        Example:
+            >>> db = pyglim.Database("database")
+            >>> "null" in db.split("XA.S01", jobs=1).flags.item()
+            True
+        """
+        import xarray as xr
+
+        from pyglim.jobs.split import split
+        from pyglim.station.splitting.estimate import SPLIT
+
+        job = partial(split, query=self._query(station, recipe, select), settings=SplitSettings.checked(options))
+        return xr.Dataset(SPLIT.variables(parallel.run(job, jobs)))
 
     @with_options(CCPSettings, CCPOptions)
     def ccp(

@@ -177,6 +177,30 @@ class HKStackOptions(TypedDict, total=False):
     """Your doubt about that ratio, as a standard deviation. It is part of `h_ps_std_km`. Default: 0.06."""
 
 
+class SplitOptions(TypedDict, total=False):
+    pool: float
+    """Stack each station with all others within so many km. Only for a database. Default: 0.0."""
+    equal_weights: bool
+    """Let all RFs count equally, whatever their `weight`. Default: False."""
+    ps_time: float | None
+    """Seconds from P to the Ps that is measured, at 6.4 s/deg and to within 0.7 s. By default, H-κ finds the Moho's."""
+    window: float
+    """Seconds on either side of Ps that are fitted. Default: 1.5."""
+    max_delay: float
+    """The longest delay that is searched, in seconds. Default: 1.5."""
+
+
+class SplitPsOptions(TypedDict, total=False):
+    equal_weights: bool
+    """Let all RFs count equally, whatever their `weight`. Default: False."""
+    ps_time: float | None
+    """Seconds from P to the Ps that is measured, at 6.4 s/deg and to within 0.7 s. By default, H-κ finds the Moho's."""
+    window: float
+    """Seconds on either side of Ps that are fitted. Default: 1.5."""
+    max_delay: float
+    """The longest delay that is searched, in seconds. Default: 1.5."""
+
+
 class CCPOptions(TypedDict, total=False):
     spacing: float | None
     """Degrees between bins. By default it follows the distance between stations, and the radius."""

@@ -1,4 +1,4 @@
-"""The tables of `pyglim hk` and `pyglim pick`. Figures read them back, also after a spreadsheet saved them."""
+"""The tables of `pyglim hk`, `split` and `pick`. Figures read them back, also after a spreadsheet saved them."""
 
 from collections.abc import Collection
 from pathlib import Path
@@ -12,6 +12,7 @@ from pyglim.formats.table_columns import Column, position_columns
 from pyglim.formats.table_rows import Row
 from pyglim.formats.tables import read_rows, write_table
 from pyglim.station.hk.estimate import ALL_COLUMNS
+from pyglim.station.splitting.estimate import SPLIT
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,6 +29,12 @@ _PICKS = (
 def read_hk_table(path: Path) -> "xr.Dataset":
     """hk.csv, as `Database.hk` returns it."""
     return _read(path, "station", ALL_COLUMNS, ("station", "latitude", "longitude", "h_km", "flags"), "pyglim hk")
+
+
+def read_split_table(path: Path) -> "xr.Dataset":
+    """split.csv, as `Database.split` returns it."""
+    required = ("station", "latitude", "longitude", "fast_deg", "delay_s", "flags")
+    return _read(path, "station", SPLIT.columns, required, "pyglim split")
 
 
 def write_picks(path: Path, picks: "xr.Dataset") -> None:

@@ -7,6 +7,7 @@ from pyglim.plot.quality import plot_quality
 from pyglim.plot.record import plot_record
 from pyglim.plot.rfs import plot_harmonics, plot_rfs
 from pyglim.plot.section import plot_section
+from pyglim.plot.split import plot_split, plot_split_map
 from pyglim.plot.station_maps import plot_hk_map
 from pyglim.plot.volume_maps import plot_illumination, plot_picks, plot_slice
 from pyglim.plot.vs import plot_vs
@@ -26,6 +27,8 @@ __all__ = [
     "plot_rfs",
     "plot_section",
     "plot_slice",
+    "plot_split",
+    "plot_split_map",
     "plot_vs",
     "plot_vs_map",
     "plot_vs_section",
