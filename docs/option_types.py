@@ -11,6 +11,7 @@ from typing import Annotated, Literal, Union, get_args, get_origin
 
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
+from pyglim.config.invert import InvertSettings
 from pyglim.config.recipe import Recipe
 from pyglim.config.split import SplitSettings
 
@@ -28,6 +29,8 @@ KINDS = {
     "HKStackOptions": (HKSettings, ("vp", "vp_table", "ice_table", "pool")),
     "SplitOptions": (SplitSettings, ()),
     "SplitPsOptions": (SplitSettings, ("pool",)),
+    "InvertOptions": (InvertSettings, ()),
+    "InvertRFsOptions": (InvertSettings, ("dispersion", "ice_table", "pool")),
     "CCPOptions": (CCPSettings, ()),
 }
 PATHS = {(CCPSettings, "model"), (CCPSettings, "reference"), (Recipe, "surface_velocities")}

@@ -13,6 +13,7 @@ from pyglim.cli import app
 from pyglim.config import download
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
+from pyglim.config.invert import InvertSettings
 from pyglim.config.recipe import PHASE_DEFAULTS, WEIGHTED_DEFAULTS, Recipe
 from pyglim.config.selection import Selection
 from pyglim.config.settings import Raw
@@ -29,7 +30,13 @@ TABLES = {
     "[recipes.NAME]": Recipe,
 }
 USUAL = {"quality": "weighted"}  # the field's own default is for recipes that name a setting of the ladder
-OPTIONS = {"Selection": Selection, "H-κ": HKSettings, "Splitting": SplitSettings, "CCP": CCPSettings}
+OPTIONS = {
+    "Selection": Selection,
+    "H-κ": HKSettings,
+    "Splitting": SplitSettings,
+    "Inversion": InvertSettings,
+    "CCP": CCPSettings,
+}
 
 
 def table(*rows):

@@ -17,6 +17,7 @@ __all__ = [
     "export_grid",
     "harmonics",
     "hk_stack",
+    "invert_rfs",
     "moveout",
     "piercing_points",
     "plot_events",
@@ -34,6 +35,9 @@ __all__ = [
     "plot_slice",
     "plot_split",
     "plot_split_map",
+    "plot_vs",
+    "plot_vs_map",
+    "plot_vs_section",
     "profile",
     "read_ccp",
     "read_rfs",
@@ -49,6 +53,7 @@ if TYPE_CHECKING:
     from pyglim.api.analysis import harmonics, moveout, piercing_points, profile, station_stack, to_depth
     from pyglim.api.database import Database
     from pyglim.api.hk import hk_stack
+    from pyglim.api.invert import invert_rfs
     from pyglim.api.split import split_ps
     from pyglim.api.streams import compute_rfs, read_rfs, to_stream
     from pyglim.api.synthetic import synthetic_rf, synthetic_seismograms
@@ -72,6 +77,9 @@ if TYPE_CHECKING:
         plot_slice,
         plot_split,
         plot_split_map,
+        plot_vs,
+        plot_vs_map,
+        plot_vs_section,
     )
 else:
     # Each name is imported when first used, so that `import pyglim` loads no scientific library.
@@ -84,6 +92,7 @@ else:
         "export_grid": "formats.grids",
         "harmonics": "api.analysis",
         "hk_stack": "api.hk",
+        "invert_rfs": "api.invert",
         "moveout": "api.analysis",
         "piercing_points": "api.analysis",
         "plot_events": "plot",
@@ -101,6 +110,9 @@ else:
         "plot_slice": "plot",
         "plot_split": "plot",
         "plot_split_map": "plot",
+        "plot_vs": "plot",
+        "plot_vs_map": "plot",
+        "plot_vs_section": "plot",
         "profile": "api.analysis",
         "read_ccp": "formats.ccp",
         "read_rfs": "api.streams",

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from pyglim import parallel
-from pyglim.api.options import CCPOptions, HKOptions, SplitOptions
+from pyglim.api.options import CCPOptions, HKOptions, InvertOptions, SplitOptions
 from pyglim.api.signatures import with_options
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
+from pyglim.config.invert import InvertSettings
 from pyglim.config.selection import Selection
 from pyglim.config.split import SplitSettings
 from pyglim.errors import InputError
@@ -531,6 +532,49 @@ class Database:
 
         job = partial(split, query=self._query(station, recipe, select), settings=SplitSettings.checked(options))
         return xr.Dataset(SPLIT.variables(parallel.run(job, jobs)))
+
+    @with_options(InvertSettings, InvertOptions)
+    def invert(
+        self,
+        station: Patterns = "*",
+        *,
+        output: PathName | None = None,
+        recipe: str = "P",
+        select: Ranges | None = None,
+        jobs: int | None = None,
+        **options: Unpack[InvertOptions],
+    ) -> "xr.Dataset":
+        """Find a profile of Vs under each station, with its errors, as `pyglim invert` does.
+
+        Args:
+            station: A pattern for NET.STA, such as "IU.*", or several.
+            output: The netCDF file to write, with its table beside it. By default results/vs.nc in the database.
+            recipe: The name of the recipe whose RFs are used.
+            select: Ranges that the RFs must lie in, such as `{"distance": (30, 90)}`, in degrees, s/deg, km or UTC.
+            jobs: The number of processes. By default, one for each CPU.
+            **options: The inversion's settings, such as `dispersion="curves.csv"`.
+
+        Returns:
+            What the file holds: `vs`, `vs_low` and `vs_high` (km/s) over `station` and `depth` (km below the sensor),
+            `moho_km`, `kappa`, the fits and samples of the models. Trust a station only if its `flags` are empty.
+
+        References:
+            Bodin et al. (2012), J. Geophys. Res. 117.
+
+        Example:
+            >>> db = pyglim.Database("database")
+            >>> profiles = db.invert("XA.S01", interfaces=(1, 3), max_steps=200_000, jobs=1)
+            >>> 29 < profiles.moho_km.item() < 37
+            True
+        """
+        from pyglim.formats.vs_profiles import open_profiles
+        from pyglim.jobs.invert import invert
+
+        query, settings = self._query(station, recipe, select), InvertSettings.checked(options)
+        path = query.result("vs", ".nc") if output is None else as_path(output)
+        parallel.run(partial(invert, query=query, settings=settings, output=path), jobs)
+        with open_profiles(path) as profiles:
+            return profiles.load()
 
     @with_options(CCPSettings, CCPOptions)
     def ccp(

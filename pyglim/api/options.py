@@ -201,6 +201,112 @@ class SplitPsOptions(TypedDict, total=False):
     """The longest delay that is searched, in seconds. Default: 1.5."""
 
 
+class InvertOptions(TypedDict, total=False):
+    pool: float
+    """Stack each station with all others within so many km. Only for a database. Default: 0.0."""
+    equal_weights: bool
+    """Let all RFs count equally, whatever their `weight`. Default: False."""
+    dispersion: str | PathLike[str] | None
+    """A table or a SURF96 file of Rayleigh and Love velocities, which are fitted too."""
+    flat_earth: bool
+    """Compute dispersion for a flat Earth, as most programs that make synthetic curves do. Default: False."""
+    moho_range: Sequence[float]
+    """The depths that the Moho may have, in km below any ice. Default: (15.0, 80.0)."""
+    max_depth: float
+    """The depth of the profile, and of its deepest interface, in km. Periods over 0.6 s for each km are left out.
+    Default: 100.0."""
+    interfaces: Sequence[int]
+    """The fewest and the most interfaces, the Moho among them. Default: (1, 20)."""
+    vs_range: Sequence[float]
+    """The Vs of the crust, in km/s. The first layer that is faster is the mantle, and its top the Moho. Default: (2.5,
+    4.2)."""
+    mantle_vs_range: Sequence[float]
+    """The Vs of the mantle, in km/s. Default: (4.0, 4.9)."""
+    kappa_range: Sequence[float]
+    """The Vp/Vs of the crust. That of sediment is higher. Default: (1.6, 2.0)."""
+    sediment_vs: float
+    """The lowest Vs at the surface, in km/s. It rises to the crust's lowest at `sediment_depth`. Default: 0.2."""
+    sediment_depth: float
+    """The depth that sediment may reach, in km. 0 allows none. Default: 15.0."""
+    max_drop: float
+    """The most by which a layer may be slower than the one above it, in km/s. Default: 1.0."""
+    ice: float
+    """The known thickness of the ice under the sensor, in km. Default: 0.0."""
+    ice_table: str | PathLike[str] | None
+    """A table with the columns `station` and `ice_km`. Stations that it lacks take `ice`. Not for `invert_rfs`."""
+    window: Sequence[float]
+    """The seconds of the RFs that are fitted. Default: (-5.0, 30.0)."""
+    groups: int
+    """The number of groups of slowness, each of which gives one mean RF. Default: 2."""
+    max_gauss: float
+    """RFs with a higher Gaussian are smoothed to this one. Default: 2.5."""
+    rf_error: float
+    """The least error of a mean RF that no flat layers explain, as a share of its root mean square after direct P.
+    Default: 0.2."""
+    amplitude_error: float
+    """Your doubt about the RFs' scale, as a share of it. It limits what their apparent Vs can tell. Default: 0.1."""
+    dispersion_error: float
+    """An error that neighbouring periods share, beside the stated ones, as a share of the velocity. Default: 0.005."""
+    chains: int
+    """The number of independent runs, whose agreement shows convergence. Default: 4."""
+    temperatures: int
+    """The number of tempered chains in each run. Default: 6."""
+    max_steps: int
+    """A station that has not converged stops after so many steps of all its chains together. Default: 8000000."""
+    seed: int
+    """Another number gives other random draws from the same data. Default: 0."""
+
+
+class InvertRFsOptions(TypedDict, total=False):
+    equal_weights: bool
+    """Let all RFs count equally, whatever their `weight`. Default: False."""
+    flat_earth: bool
+    """Compute dispersion for a flat Earth, as most programs that make synthetic curves do. Default: False."""
+    moho_range: Sequence[float]
+    """The depths that the Moho may have, in km below any ice. Default: (15.0, 80.0)."""
+    max_depth: float
+    """The depth of the profile, and of its deepest interface, in km. Periods over 0.6 s for each km are left out.
+    Default: 100.0."""
+    interfaces: Sequence[int]
+    """The fewest and the most interfaces, the Moho among them. Default: (1, 20)."""
+    vs_range: Sequence[float]
+    """The Vs of the crust, in km/s. The first layer that is faster is the mantle, and its top the Moho. Default: (2.5,
+    4.2)."""
+    mantle_vs_range: Sequence[float]
+    """The Vs of the mantle, in km/s. Default: (4.0, 4.9)."""
+    kappa_range: Sequence[float]
+    """The Vp/Vs of the crust. That of sediment is higher. Default: (1.6, 2.0)."""
+    sediment_vs: float
+    """The lowest Vs at the surface, in km/s. It rises to the crust's lowest at `sediment_depth`. Default: 0.2."""
+    sediment_depth: float
+    """The depth that sediment may reach, in km. 0 allows none. Default: 15.0."""
+    max_drop: float
+    """The most by which a layer may be slower than the one above it, in km/s. Default: 1.0."""
+    ice: float
+    """The known thickness of the ice under the sensor, in km. Default: 0.0."""
+    window: Sequence[float]
+    """The seconds of the RFs that are fitted. Default: (-5.0, 30.0)."""
+    groups: int
+    """The number of groups of slowness, each of which gives one mean RF. Default: 2."""
+    max_gauss: float
+    """RFs with a higher Gaussian are smoothed to this one. Default: 2.5."""
+    rf_error: float
+    """The least error of a mean RF that no flat layers explain, as a share of its root mean square after direct P.
+    Default: 0.2."""
+    amplitude_error: float
+    """Your doubt about the RFs' scale, as a share of it. It limits what their apparent Vs can tell. Default: 0.1."""
+    dispersion_error: float
+    """An error that neighbouring periods share, beside the stated ones, as a share of the velocity. Default: 0.005."""
+    chains: int
+    """The number of independent runs, whose agreement shows convergence. Default: 4."""
+    temperatures: int
+    """The number of tempered chains in each run. Default: 6."""
+    max_steps: int
+    """A station that has not converged stops after so many steps of all its chains together. Default: 8000000."""
+    seed: int
+    """Another number gives other random draws from the same data. Default: 0."""
+
+
 class CCPOptions(TypedDict, total=False):
     spacing: float | None
     """Degrees between bins. By default it follows the distance between stations, and the radius."""
