@@ -1,5 +1,6 @@
 """`pyglim demo`: every stage, on a made-up array over a crust whose thickness is known."""
 
+import shlex
 import shutil
 from collections.abc import Iterator
 from dataclasses import replace
@@ -75,6 +76,11 @@ def demo(pool: Pool, root: Path) -> Iterator[str]:
     table = hk(pool, Query(folder), HKSettings(vp=_VP), folder.results / "hk.csv")
     yield from ccp(pool, Query(folder), CCPSettings(max_depth=80), folder.results / "ccp.nc").lines
     yield from _comparison(table, folder)
+
+
+def next_step(root: Path) -> str:
+    """What the demo ends with."""
+    return f"To draw your own sections and look at the stations, run `pyglim explore --db {shlex.quote(str(root))}`."
 
 
 def _fresh_folder(root: Path) -> Folder:

@@ -21,7 +21,7 @@ from pyglim.formats.table_rows import ZONE_COLUMN, Row
 from pyglim.formats.tables import read_rows
 
 Periods = list[tuple[float, float]]
-_COLUMNS = {
+COLUMNS = {
     **STATION_COLUMNS,
     **PERIOD_COLUMNS,
     **ZONE_COLUMN,
@@ -45,8 +45,18 @@ class Exclusion(NamedTuple):
 
 def read_lines(path: Path, stations: Sequence[str]) -> list[Exclusion]:
     """Each line, with its pattern matched to the stations; none if there is no file."""
-    rows = read_rows(path, _COLUMNS, ["station"], may_be_blank=True) if path.exists() else []
-    return [Exclusion(row.line, _stations_of(row, stations), *_period_of(row)) for row in rows]
+    rows = read_rows(path, COLUMNS, ["station"], may_be_blank=True) if path.exists() else []
+    return [exclusion_of(row, stations) for row in rows]
+
+
+def exclusion_of(row: Row, stations: Sequence[str]) -> Exclusion:
+    """What a row says."""
+    return Exclusion(row.line, _stations_of(row, stations), *_period_of(row))
+
+
+def event_period(time: float) -> tuple[float, float]:
+    """The origin times that a time of day in `event_time` stands for."""
+    return time - _REVISED_BY_S, time + _REVISED_BY_S + 60 * (time % 60 == 0)
 
 
 def read_exclusions(path: Path, stations: Sequence[str]) -> dict[str, Periods]:
@@ -93,4 +103,4 @@ def _period_of(row: Row) -> tuple[float, float]:
     time = row.time("event_time", None)
     if ":" not in row.text("event_time") and time % 86400 == 0:
         return time, time + 86400
-    return time - _REVISED_BY_S, time + _REVISED_BY_S + 60 * (time % 60 == 0)
+    return event_period(time)

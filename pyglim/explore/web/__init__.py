@@ -1,0 +1,1 @@
+"""What the browser loads. It draws with BokehJS, and asks `explore.page` for every number."""
