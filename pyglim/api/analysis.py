@@ -1,7 +1,7 @@
 """Moveout, depth conversion, piercing points and stacks of receiver functions in memory.
 
 Each function takes a dataset from `Database.receiver_functions`, `compute_rfs`, `read_rfs` or `synthetic_rf`.
-A `model` is the name of a TauP model, or the path of a 1-D or a 3-D one.
+A `model` is the name of a TauP model, or the path of a 1-D or a 3-D one, or of the profiles of `pyglim invert`.
 """
 
 import logging
@@ -22,7 +22,8 @@ from pyglim.earth.paths import Path
 from pyglim.earth.rays import LEGS, Model, Shells, reference_of
 from pyglim.earth.sphere import destination
 from pyglim.errors import InputError
-from pyglim.formats.models import load_model
+from pyglim.formats.models import load_with_profiles
+from pyglim.formats.models_profiles import Profiles
 from pyglim.formats.paths import PathName
 from pyglim.resources import check_memory
 from pyglim.rf.dataset import as_batch, labelled, one_station, with_meaning, with_records
@@ -46,7 +47,7 @@ def moveout(
         rfs: Receiver functions over `time`.
         wave: "Ps", "PpPs", "PpSs" or "PsSs" for P phases, and "Sp" for S. By default, the plain conversion.
         slowness: The reference, in s/deg.
-        model: The velocity model.
+        model: The velocity model. For the profiles of `pyglim invert` it is iasp91, since a stack needs one for all.
 
     Returns:
         The same dataset. `slowness` is now the reference, and `incident_slowness` keeps each record's own.
@@ -67,7 +68,7 @@ def moveout(
         raise InputError(
             f"These RFs already have the moveout of {rfs.attrs['moveout']} removed. Start from the originals."
         )
-    traces = moved_out(batch, _model(model, batch), wave, slowness)
+    traces = moved_out(batch, _model(model, batch)[0], wave, slowness)
     variables = {name: (("record", "time"), part.data, rfs[name].attrs) for name, part in traces.items()}
     units = rfs["slowness"].attrs
     slownesses = {"incident_slowness": batch.table["slowness"], "slowness": np.full(len(batch), slowness)}
@@ -81,7 +82,7 @@ def piercing_points(rfs: xr.Dataset, depth: float, *, model: PathName = "iasp91"
     Args:
         rfs: Receiver functions.
         depth: In km below sea level.
-        model: The name of a TauP model, or the path of a 1-D or a 3-D one.
+        model: The name of a TauP model, or the path of a 1-D or a 3-D one, or of the profiles of `pyglim invert`.
 
     Returns:
         The same dataset with `piercing_latitude` and `piercing_longitude`, NaN for a ray that turns above
@@ -94,10 +95,9 @@ def piercing_points(rfs: xr.Dataset, depth: float, *, model: PathName = "iasp91"
     if not -9 < depth <= 2800:
         raise InputError(f"The piercing depth must be in km, and within the mantle, not {depth:g}.")
     batch = _as_recorded(rfs)
-    velocities = _model(model, batch)
-    paths = Shells.of(velocities, np.array([float(depth)])).trace(
-        rays_of(batch.table, batch.phase), direct_wave(batch.phase)
-    )
+    velocities, profiles = _model(model, batch)
+    rays = rays_of(batch.table, batch.phase)._replace(columns=_columns(profiles, velocities, rfs))
+    paths = Shells.of(velocities, np.array([float(depth)])).trace(rays, direct_wave(batch.phase))
     _warn_if_outside(velocities, paths.outside, np.isfinite(paths.offset), "piercing points")
     points = {name: ("record", values[:, 0]) for name, values in _pierced(batch, paths.offset).items()}
     return with_records(rfs).assign_coords(points).assign_coords(piercing_depth=((), float(depth), {"units": "km"}))
@@ -116,7 +116,7 @@ def to_depth(
 
     Args:
         rfs: Receiver functions over `time`, with no moveout.
-        model: The name of a TauP model, or the path of a 1-D or a 3-D one.
+        model: The name of a TauP model, or the path of a 1-D or a 3-D one, or of the profiles of `pyglim invert`.
         max_depth: The bottom, in km below sea level. By default 750, or 200 with multiples.
         depth_step: Kilometres between depths.
         multiples: "PpPs" or "PpSs" alone; or "zhu" or "equal", to add them to Ps.
@@ -139,10 +139,11 @@ def to_depth(
         raise InputError("Depth conversion needs the RFs' own times, and these had a moveout. Give the originals.")
     if multiples and is_shear(batch.phase):
         raise InputError(f"Multiples need P receiver functions, and these are {batch.phase}. Leave them out.")
-    velocities = _model(model, batch)
+    velocities, profiles = _model(model, batch)
     shells = Shells.of(velocities, depth_axis(settings, sensor_depth_km(batch.table).min()))
     check_memory(len(batch) * len(shells.depth) * _DEPTH_BYTES, "The migration", "Raise depth_step, or give fewer RFs.")
     rays, weights = rays_of(batch.table, batch.phase, plane_wave=plane_wave), WEIGHTS.get(settings.multiples or "")
+    rays = rays._replace(columns=_columns(profiles, velocities, rfs))
     migrated = {name: migrate(batch, rays, shells, weights, name) for name in ("rf", "transverse") if name in rfs}
     _warn_if_outside(velocities, migrated["rf"].outside, np.isfinite(migrated["rf"].amplitude), "migrated samples")
     dimensions = ("record", "depth")
@@ -298,13 +299,24 @@ def _as_recorded(rfs: xr.Dataset) -> RFs:
     return replace(batch, traces={})
 
 
-def _model(name: PathName, rfs: RFs) -> Model:
-    model, notes = load_model(str(name))
+def _model(name: PathName, rfs: RFs) -> tuple[Model, Profiles | None]:
+    model, profiles, notes = load_with_profiles(str(name))
     for note in notes:
         log.warning("%s", note)
     if isinstance(model, Model3D) and np.isnan(rfs.table["station_latitude"] + rfs.table["back_azimuth"]).any():
         raise InputError("A 3-D model needs the station's position and the back-azimuth of every RF.")
-    return model
+    return model, profiles
+
+
+def _columns(profiles: Profiles | None, reference: Model, rfs: xr.Dataset) -> Any:
+    """Each record's own column of velocities, if its station has one."""
+    if not profiles:
+        return None
+    rfs = with_records(rfs)
+    names = np.broadcast_to(rfs["station"].values if "station" in rfs.variables else "", rfs.sizes["record"]).tolist()
+    for line in profiles.shortfall(sorted(set(names)), reference.name):
+        log.warning("%s", line)
+    return np.array([profiles.columns.get(name) for name in names])
 
 
 def _pierced(rfs: RFs, offset: Floats) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from pyglim.ccp.errors import EVENT_GROUPS, SECTOR, SECTOR_DEGREES, STATION, con
 from pyglim.compiled import helper, kernel
 from pyglim.config.base import HIGHEST_CORNER
 from pyglim.config.ccp import WEIGHTS, CCPSettings
+from pyglim.earth.columns import Column
 from pyglim.earth.models3d import Model3D
 from pyglim.earth.rays import Model, Rays, Shells, reference_of
 from pyglim.earth.sphere import RADIUS_KM, to_vectors
@@ -93,13 +94,17 @@ class TileStack:
         self.hits_outside = 0
         self.measured = np.zeros((3, 3))  # what `conclude` has found of shared noise
 
-    def add(self, rfs: RFs, position: tuple[float, float], reach: float, spread: float) -> None:
+    def add(
+        self, rfs: RFs, position: tuple[float, float], reach: float, spread: float, column: Column | None = None
+    ) -> None:
         """Add one station's RFs. Its conversion points lie within `reach` of its sensors, and those within
-        `spread` of its position, all in degrees."""
+        `spread` of its position, all in degrees. A `column` takes the place of the model under it."""
         near = np.flatnonzero(within(self.bins, position, reach + spread + self.radii.max()))
         sector, weights = sectors(rfs.table["back_azimuth"]), rfs.table["weight"].astype(float)
         draws = _draw_weights(rfs, sector, self.settings.bootstrap)
         rays = rays_of(rfs.table, rfs.phase, plane_wave=self.settings.plane_wave)
+        if column:
+            rays = rays._replace(columns=np.full(len(rfs), column))
         assert rays.station is not None and rays.forward is not None
         across, bins = np.cross(rays.station, rays.forward), np.ascontiguousarray(self.bins[near].T)
         planes, radii = np.stack([rays.station, rays.forward, across], axis=1), np.radians(self.radii)
@@ -111,8 +116,7 @@ class TileStack:
         totals = self._sums, self._clusters, self._events, self._event_rows, self._open, self._spans, self._draws
         for batch in batches(len(rows), _BATCH):
             part = rows[batch]
-            some = Rays(*(None if column is None else column[part] for column in rays))  # type: ignore[arg-type]
-            amplitude, offset, outside = migrate(self._prepared(rfs, part), some, self.shells, self._weights)
+            amplitude, offset, outside = migrate(self._prepared(rfs, part), rays.take(part), self.shells, self._weights)
             outside = np.zeros((len(offset), 0), bool) if outside is None else outside
             of_rays = amplitude, offset, outside, planes[part], weights[part], draws[part], labels[batch]
             self.hits_outside += _stack(

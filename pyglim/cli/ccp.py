@@ -41,10 +41,14 @@ def ccp(
     max_depth: Annotated[float | None, option("By default 750, or 200 with --multiples.", metavar="KM")] = None,
     depth_step: Annotated[float | None, option("By default 1.", metavar="KM")] = None,
     model: Annotated[
-        str | None, option("A TauP model, or a 1-D or 3-D model's file. By default iasp91.", metavar="NAME_OR_PATH")
+        str | None,
+        option("A TauP model, a 1-D or 3-D model's file, or vs.nc. By default iasp91.", metavar="NAME_OR_PATH"),
     ] = None,
     reference: Annotated[
-        str | None, option("The 1-D model outside and behind a 3-D one.", metavar="NAME_OR_PATH")
+        str | None, option("The 1-D model outside and behind a 3-D one, or below vs.nc.", metavar="NAME_OR_PATH")
+    ] = None,
+    cover: Annotated[
+        Path | None, option("Correct each station for the ice and sediment in this hk.csv.", metavar="FILE")
     ] = None,
     keep_ratio: Annotated[
         bool, option("Where a 3-D model has one velocity, keep the reference's Vp/Vs.", "--keep-ratio")

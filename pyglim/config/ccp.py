@@ -1,5 +1,6 @@
 """The settings of a common-conversion-point stack."""
 
+from pathlib import Path
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -34,9 +35,12 @@ class CCPSettings(Frozen):
     depth_step: float = Field(default=1.0, ge=0.001, le=1400)
     """Kilometres between depths."""
     model: str = "iasp91"
-    """A TauP model's name, or the path of a 1-D or 3-D model."""
+    """A TauP model's name, or the path of a 1-D or 3-D model, or of the profiles of `pyglim invert`."""
     reference: str | None = None
-    """The 1-D model outside a 3-D one, and that its per-cent values refer to. By default its own, else iasp91."""
+    """The 1-D model outside a 3-D one or below profiles, and that per-cent values refer to. By default a 3-D model's
+    own, else iasp91."""
+    cover: Path | None = None
+    """A table from `pyglim hk --ice` or `--sediment`. Each station is corrected for its own ice and sediment."""
     keep_ratio: bool = False
     """Where a 3-D model has one velocity, keep the reference's Vp/Vs, and not its other velocity."""
     plane_wave: bool = False

@@ -1,12 +1,13 @@
 """Delays and piercing points of converted waves in a spherical Earth."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyglim.arrays import Floats, Integers, Mask, Numbers
 from pyglim.compiled import helper, kernel
+from pyglim.earth.columns import Column
 from pyglim.earth.models import Model1D
 from pyglim.earth.models3d import Model3D
 from pyglim.earth.sphere import RADIUS_KM
@@ -37,6 +38,12 @@ class Rays(NamedTuple):
     gradient: Floats | None = None  # of slowness with distance, in s/deg²; None for plane waves
     station: Floats | None = None  # unit vectors, which only a 3-D model needs
     forward: Floats | None = None  # unit vectors along the surface, towards the source
+    columns: Any = None  # an array with each ray's Column, or with None where the model alone applies
+
+    def take(self, rows: Integers) -> "Rays":
+        """Some of the rays."""
+        parts: list[Any] = [None if part is None else part[rows] for part in self]
+        return Rays(*parts)
 
 
 class Paths(NamedTuple):
@@ -56,19 +63,31 @@ class Shells:
     boundaries: Floats
     nodes: Integers  # the boundary that lies at each depth
     inverse_speeds: Floats  # of the 1-D model: (P and S, 1, shell)
+    own: int = 0  # so many shells at the top are a station's column, and keep those speeds in a 3-D model too
 
     @classmethod
-    def of(cls, model: Model, depth: Floats) -> "Shells":
-        """Shells from above the highest mountain to the last of these ascending depths (km)."""
+    def of(cls, model: Model, depth: Floats, cuts: Floats | tuple[()] = ()) -> "Shells":
+        """Shells from above the highest mountain to the last of these ascending depths (km), also cut at others."""
         regular = np.arange(-_HIGHEST_STATION_KM, depth[-1], _THICKEST_SHELL_KM)
-        kinks = np.concatenate([model.depth, reference_of(model).depth])
+        kinks = np.concatenate([model.depth, reference_of(model).depth, cuts])
         boundaries = np.unique(np.concatenate([regular, depth, kinks[kinks < depth[-1]]]))
         speeds = np.array(reference_of(model).at((boundaries[1:] + boundaries[:-1]) / 2), np.float32)
         inverse = np.divide(1, speeds, out=np.zeros_like(speeds), where=speeds > 0)  # S stops at a fluid
         return cls(model, depth, boundaries, np.searchsorted(boundaries, depth), inverse[:, None])
 
+    def under(self, column: Column, top: float) -> "Shells":
+        """The same depths under a sensor, so many km below sea level, that has a column of its own."""
+        bottoms = top + column.bottoms
+        shells = Shells.of(self.model, self.depth, bottoms)
+        middle = (shells.boundaries[1:] + shells.boundaries[:-1]) / 2
+        layer = np.searchsorted(bottoms, middle[middle < bottoms[-1]])
+        shells.inverse_speeds[:, 0, : len(layer)] = 1 / column.vp[layer], 1 / column.vs[layer]
+        return replace(shells, own=len(layer))
+
     def trace(self, rays: Rays, *waves: str) -> Paths:
         """Follow the waves that convert at each depth. The offsets are those of the first wave."""
+        if rays.columns is not None:
+            return self._trace_by_column(rays, waves)
         p, top = np.degrees(rays.slowness, dtype=float), np.array(rays.top, float)
         gradient = np.zeros_like(p) if rays.gradient is None else np.degrees(np.degrees(rays.gradient, dtype=float))
         (inverse_vp, inverse_vs), outside = self.inverse_speeds, None
@@ -76,6 +95,8 @@ class Shells:
             assert rays.station is not None and rays.forward is not None
             legs = [self.model.along(leg, self.boundaries, p, rays.station, rays.forward, top) for leg in (0, 1)]
             (inverse_vp, _), (inverse_vs, _) = legs
+            for (inverse, missing), own in zip(legs, self.inverse_speeds, strict=True):
+                inverse[:, : self.own], missing[:, : self.own] = own[:, : self.own], False
             outside = np.take(legs[0][1] & legs[1][1], np.maximum(self.nodes - 1, 0), axis=1)
         delays, offset = {}, np.empty((len(p), len(self.depth)), np.float32)
         for wave in reversed(waves):
@@ -83,6 +104,23 @@ class Shells:
             shear, compressional = np.array(LEGS[wave], np.float32)
             medium = self.boundaries, self.nodes, inverse_vp, inverse_vs
             _integrate(*medium, p, gradient, top, shear, compressional, wave == "Sp", delays[wave], offset)
+        return Paths(delays, offset, outside)
+
+    def _trace_by_column(self, rays: Rays, waves: tuple[str, ...]) -> Paths:
+        sites: dict[tuple[Column | None, float], list[int]] = {}
+        for ray, (column, top) in enumerate(zip(rays.columns, rays.top.tolist(), strict=True)):
+            sites.setdefault((column, top if column else 0.0), []).append(ray)
+        offset = np.empty((len(rays.top), len(self.depth)), np.float32)
+        outside = np.empty(offset.shape, bool) if isinstance(self.model, Model3D) else None
+        delays = {wave: np.empty_like(offset) for wave in waves}
+        for (column, top), rows in sites.items():
+            shells = self.under(column, top) if column else self
+            part = shells.trace(rays._replace(columns=None).take(np.array(rows)), *waves)
+            offset[rows] = part.offset
+            for wave in waves:
+                delays[wave][rows] = part.delay[wave]
+            if outside is not None:
+                outside[rows] = part.outside
         return Paths(delays, offset, outside)
 
 

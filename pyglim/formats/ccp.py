@@ -80,7 +80,7 @@ def read_ccp(path: PathName) -> "Volume":
         dataset.close()
         raise
     dataset.encoding["source"] = str(path.absolute())
-    return Volume(dataset.set_coords(list(_COORDINATES)))
+    return Volume(dataset.set_coords([name for name in (*_COORDINATES, "station_model") if name in dataset.variables]))
 
 
 def _chunk_shape(shape: tuple[int, ...], bins: int) -> tuple[int, ...]:
@@ -136,6 +136,10 @@ def creating(
         for name, (dimension, described) in _COORDINATES.items():
             kind = h5py.string_dtype() if name == "station" else float
             file.create_variable(name, (dimension,), kind, np.array(coordinates[name], kind)).attrs.update(described)
+        if "station_model" in coordinates:
+            cells = np.array(coordinates["station_model"], object)
+            variable = file.create_variable("station_model", ("station",), h5py.string_dtype(), cells)
+            variable.attrs["long_name"] = "what the station was migrated with, beyond the model that all share"
         for name, (kind, long_name) in _FIELDS.items():
             dimensions = ("bin", "depth", "draw") if name == "bootstrap" else ("bin", "depth")
             if set(dimensions) <= sizes.keys():

@@ -7,6 +7,7 @@ from pyglim.earth.rays import Model
 from pyglim.errors import InputError
 from pyglim.formats import models_3d
 from pyglim.formats.models_1d import read_columns
+from pyglim.formats.models_profiles import Profiles, holds_profiles, read_profiles
 
 DEFAULT_REFERENCE = "iasp91"
 
@@ -26,6 +27,19 @@ def load_model(name_or_path: str, reference: str | None = None, *, keep_ratio: b
         )
     background = grid.reference if grid.reference and not reference else _load_1d(reference or DEFAULT_REFERENCE, notes)
     return models_3d.build(path, grid, background, keep_ratio, notes), notes
+
+
+def load_with_profiles(
+    name_or_path: str, reference: str | None = None, *, keep_ratio: bool = False
+) -> tuple[Model, Profiles | None, list[str]]:
+    """The same; or the profiles of `pyglim invert`, and the reference model that lies below and between them."""
+    path, notes = Path(name_or_path).expanduser(), list[str]()
+    if name_or_path.lower() in model_names() or not holds_profiles(path):
+        model, notes = load_model(name_or_path, reference, keep_ratio=keep_ratio)
+        return model, None, notes
+    if keep_ratio:
+        raise InputError(f"--keep-ratio is for 3-D models with one velocity, and the profiles of {path} have both.")
+    return _load_1d(reference or DEFAULT_REFERENCE, notes), read_profiles(path), notes
 
 
 def model_files(*names_or_paths: str | None) -> list[Path]:

@@ -23,12 +23,14 @@ from pyglim.ccp import sample as ccp_sample
 from pyglim.ccp.stack import TileStack, bytes_per_cell, depth_axis, fresnel_zone, ray_reach, within
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.recipe import is_shear
+from pyglim.earth.columns import fastest
 from pyglim.earth.models3d import Model3D
 from pyglim.earth.rays import Model, Shells, reference_of
 from pyglim.earth.sphere import to_vectors
 from pyglim.errors import InputError
 from pyglim.formats import ccp as volume_file
-from pyglim.formats.models import load_model, model_files
+from pyglim.formats.models import load_with_profiles, model_files
+from pyglim.jobs.ccp_sites import SiteModel, site_models
 from pyglim.jobs.provenance import settle, ways_as_text
 from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
@@ -68,6 +70,7 @@ class _Task:
     vectors: Floats
     stations: list[StationReader]
     reach: Floats  # of each
+    models: list[SiteModel]
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,20 +104,25 @@ class Summary(NamedTuple):
 def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summary:
     """Write the volume."""
     query = replace(query, equal_weights=query.equal_weights or settings.equal_weights)
-    check_output(output, [*query.inputs(), *model_files(settings.model, settings.reference)], streams=False)
+    cover = settings.cover.expanduser() if settings.cover else None
+    check_output(output, [*query.inputs(), *model_files(settings.model, settings.reference), cover], streams=False)
     readers = _placed(query.readers())
     phase = readers[0].summary.phase
     if settings.multiples and is_shear(phase):
         raise InputError(f"Multiples are stacked for P only, and recipe {query.recipe} has the phase {phase}.")
-    model, notes = load_model(settings.model, settings.reference, keep_ratio=settings.keep_ratio)
+    model, profiles, notes = load_with_profiles(settings.model, settings.reference, keep_ratio=settings.keep_ratio)
     sets = dict(
         zip(RFSet._fields, map(np.array, zip(*(reader.summary for reader in readers), strict=True)), strict=True)
     )
     depth = depth_axis(settings, sets["top"].min())
     cost.check_block(settings, len(depth))
     reach = ray_reach(model, phase, settings.max_depth, sets["max_slowness"])
+    own = site_models(pool, readers, profiles, cover, model.name, notes)
+    if columns := [one.column for one in own.values() if one.column]:
+        quickest = fastest(columns, model.fastest() if isinstance(model, Model3D) else model)
+        reach = np.maximum(reach, ray_reach(quickest, phase, settings.max_depth, sets["max_slowness"]))
     sites = bins.Sites(sets["latitude"], sets["longitude"], reach + sets["spread"], sets["rfs"])
-    sample = _read_sample(readers, sites)
+    sample = _read_sample(readers, sites, own)
     if settings.spacing or settings.radius or query.keeps_format_1() or not sample.groups:
         settings = _with_bin_size(settings, sites, notes)
         radii = np.full(len(depth), settings.radius)
@@ -137,16 +145,16 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
     coordinates |= {"station_latitude": sets["latitude"], "station_longitude": sets["longitude"]}
     coordinates["station_elevation"] = 0.0 - 1000 * sets["top"]
     attributes = _attributes(query, settings, phase)
+    if profiles or cover:
+        coordinates["station_model"] = [one.description for one in own.values()]
+        attributes |= ({"reference": model.name} if profiles else {}) | ({"cover": cover.name} if cover else {})
     with (
         output_file(output) as temporary,
         _shared(model, output) as (light_model, model_file),
         volume_file.creating(temporary, coordinates, settings.bootstrap, attributes) as file,
     ):
         job = _Job(settings, light_model, model_file, depth, radii, sharing, len(vectors))
-        tasks = (
-            _Task(job, tile.bins.start, vectors[tile.bins], [readers[i] for i in tile.stations], reach[tile.stations])
-            for tile in tiles
-        )
+        tasks = (_task(job, tile, vectors, readers, reach, own) for tile in tiles)
         total = _write_all(file, progress.track(pool.map(_stack_tile, tasks), len(tiles), "Stacking tiles"))
         placed, unplaced = np.array([(0, 0), *total.rfs.values()]).T
         if unplaced.any():
@@ -158,7 +166,8 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
             raise query.nothing_selected()
         if not total.hits:
             raise InputError("No ray passed a bin. Raise --radius, or choose depths that the RFs reach.")
-        made = {"ccp": settings.model_dump(), "recipe": settle(total.ways, query.recipe)}
+        made = {"ccp": settings.model_dump(mode="json", exclude=set() if cover else {"cover"})}
+        made["recipe"] = settle(total.ways, query.recipe)
         chosen_by = {"select": query.selection.ranges(), "stations": list(query.patterns)}
         file.attributes["settings"] = json.dumps(made | chosen_by)
         file.attributes["receiver_functions"] = placed.sum()
@@ -177,6 +186,14 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
     return Summary(notes, [*notes, f"Stacked {stacked} into {extent}.", f"Wrote {output}"])
 
 
+def _task(
+    job: _Job, tile: bins.Tile, vectors: Floats, readers: list[StationReader], reach: Floats, own: dict[str, SiteModel]
+) -> _Task:
+    near = [readers[i] for i in tile.stations]
+    models = [own[reader.station] for reader in near]
+    return _Task(job, tile.bins.start, vectors[tile.bins], near, reach[tile.stations], models)
+
+
 def _placed(readers: list[StationReader]) -> list[StationReader]:
     """Imported RFs may come with no position."""
     if lost := [reader.station for reader in readers if math.isnan(reader.summary.latitude)]:
@@ -191,7 +208,7 @@ def _can_be_placed(rfs: RFs) -> Mask:
     return np.isfinite(rfs.table["station_latitude"] + rfs.table["back_azimuth"])
 
 
-def _read_sample(readers: list[StationReader], sites: bins.Sites) -> _Sample:
+def _read_sample(readers: list[StationReader], sites: bins.Sites, own: dict[str, SiteModel]) -> _Sample:
     """Where the selection leaves the sampled stations nothing, others are read until one has RFs."""
     planned = ccp_sample.neighbour_groups(sites)
     others = np.setdiff1d(np.arange(len(readers)), np.concatenate(planned))[:, None]
@@ -206,7 +223,7 @@ def _read_sample(readers: list[StationReader], sites: bins.Sites) -> _Sample:
             rfs = rfs.take(_can_be_placed(rfs))
             weight, counted_rfs = weight + float(rfs.table["weight"].sum()), counted_rfs + sites.rfs[i]
             if len(rfs):
-                group.append(ccp_sample.thinned(rfs))
+                group.append(own[readers[i].station].prepared(ccp_sample.thinned(rfs)))
         if group:
             groups.append(group)
     return _Sample(groups, weight / counted_rfs)
@@ -283,15 +300,14 @@ def _stack_tile(task: _Task) -> _Stacked:
         model = replace(model, values=np.load(job.model_file, mmap_mode="r"))  # type: ignore[call-arg]
     stack = TileStack(job.settings, Shells.of(model, job.depth), job.radii, task.vectors, job.sharing, _lone_bins(task))
     counts, ways = {}, set()
-    for reader, reach in zip(task.stations, task.reach, strict=True):
+    for reader, reach, own in zip(task.stations, task.reach, task.models, strict=True):
         rfs, summary = reader.read(), reader.summary
         ways |= ways_as_text(rfs)
         placed = _can_be_placed(rfs)
         counts[reader.station] = int(placed.sum()), int((~placed).sum())
         if placed.any():
-            stack.add(
-                rfs if placed.all() else rfs.take(placed), (summary.latitude, summary.longitude), reach, summary.spread
-            )
+            rfs = own.prepared(rfs if placed.all() else rfs.take(placed))
+            stack.add(rfs, (summary.latitude, summary.longitude), reach, summary.spread, own.column)
     chunks, hits, lit = [], 0, 0
     for block in batches(len(task.vectors), bins.BLOCK):  # so that only the sums are ever held whole
         fields = stack.result(block)

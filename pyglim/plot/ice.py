@@ -16,9 +16,8 @@ from pyglim.rf.dataset import from_dataset
 from pyglim.rf.records import Traces
 from pyglim.station.hk.below_ice import continued_waves, ice_of_members
 from pyglim.station.hk.ice import Ice, Sounding
-from pyglim.station.hk.ice_fit import predictions
+from pyglim.station.hk.ice_fit import Ground, predictions
 from pyglim.station.hk.ice_stack import spliced
-from pyglim.station.hk.sediment import Basin, vp_range
 from pyglim.station.hk.surface import SIGNS, WAVES, Search
 from pyglim.station.pooling import Pooled
 from pyglim.text import counted
@@ -82,9 +81,6 @@ def draw_ice(ax: Any, result: xr.Dataset, rfs: xr.Dataset) -> None:
 
 def _ice_of(result: xr.Dataset, pooled: Pooled, search: Search) -> Ice:
     names = ("ice_km", "sediment_km", "sediment_vp_km_s", "sediment_vs_km_s")
-    km, thickness, vp, vs = (float(result[name]) for name in names)
-    till, own = None, pooled.rfs.take(pooled.stations == 0)
-    crust = float(result["h_km"]) - km + np.nan_to_num(own.table["sensor_depth"][-1]) / 1000
-    if thickness > 0:
-        till, crust = Basin(2 * thickness / vs, float(np.interp(vp, vp_range(vs), (0, 1))), vs), crust - thickness
-    return Sounding(own, search).known(km, till, crust, float(result["kappa"]))
+    cover, own = Ground.of(*(float(result[name]) for name in names)), pooled.rfs.take(pooled.stations == 0)
+    crust = float(result["h_km"]) - cover.cover + np.nan_to_num(own.table["sensor_depth"][-1]) / 1000
+    return Sounding(own, search).known(cover._replace(crust=crust, kappa=float(result["kappa"])))

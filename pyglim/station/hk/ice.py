@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyglim.arrays import Numbers
 from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.forward.continuation import ICE
 from pyglim.peaks import ridge_peaks
@@ -30,11 +31,12 @@ from pyglim.station.hk.ice_fit import (
     until,
 )
 from pyglim.station.hk.ice_stack import WaveSurface, without_ice
-from pyglim.station.hk.sediment import Basin, Stacks
+from pyglim.station.hk.sediment import Stacks
 from pyglim.station.hk.surface import Search
 
 _EARLY_S = 15.0  # covers are compared up to here, where their echoes outweigh the noise
-_STARTS, _MOHOS_TRIED, _TYPICAL_JUMP, _USUAL_GAUSS = 2, 2, 0.22, 2.5
+_STARTS, _MOHOS_TRIED = 2, 2
+_TYPICAL_JUMP, _USUAL_GAUSS, _USUAL_RISE = 0.22, 2.5, 0.7  # first guesses
 
 _THINNEST_KM = 0.5  # thinner ice cannot be told from soil and weathered rock
 _USABLE_MISFIT = 0.3  # shares of the stacks' energy in the first seconds
@@ -91,19 +93,30 @@ class Sounding:
 
     def given(self, km: float) -> Ice:
         """Ice of a known thickness, with what lies under it."""
-        leeway, sheet = (km * (1 - _GIVEN_LEEWAY), km * (1 + _GIVEN_LEEWAY)), self._rock._replace(ice=km)
+        leeway, sheet = _leeway(km), self._rock._replace(ice=km)
         beds = [sheet._replace(two_way=time, vs=vs) for time, vs in ((0.2, 0.5), (0.6, 1.0), (1.2, 1.0), (2.2, 1.8))]
         bare, bedded = self._best([sheet], SHEET, ice=leeway), self._best(beds, SHEET + TILL, ice=leeway)
         return self._chosen(bare.ground, bedded.ground, ice=leeway)._replace(km=km, std=np.nan)
 
-    def known(self, km: float, till: Basin | None, crust: float, kappa: float) -> Ice:
+    def known(self, kept: Ground) -> Ice:
         """The ground of a result that was kept, with what its table does not hold fitted again."""
-        start = self._rock._replace(ice=km, crust=crust, kappa=kappa, jump=_TYPICAL_JUMP)
-        if till:
-            start = start._replace(two_way=till.two_way, stiffness=till.stiffness, vs=till.vs)
-        leeway = km * (1 - _GIVEN_LEEWAY), km * (1 + _GIVEN_LEEWAY)
-        ground = refined(self._whole, start, (*PULSE, *SHEET, "jump"), ice=leeway).ground
+        km, start = float(kept.ice), kept._replace(gauss=self._rock.gauss, jump=_TYPICAL_JUMP)
+        ground = refined(self._whole, start, (*PULSE, *SHEET, "jump"), ice=_leeway(km)).ground
         return Ice(ground, km, np.nan, misfit_of(self._early, ground))
+
+    def ringing(self, cover: Ground) -> Ground | None:
+        """Ice or sediment that is known, fitted closely enough to take out its echoes; None if it does not ring so."""
+        free: tuple[str, ...] = ("contrast",)
+        ranges = {}
+        if cover.ice:
+            free, ranges["ice"] = SHEET, _leeway(cover.ice)
+        if cover.two_way:
+            free, ranges["two_way"] = free + (TILL if cover.ice else BASIN), _leeway(cover.two_way)
+        start = cover._replace(gauss=self._rock.gauss)
+        starts = [start] if cover.ice else [start, start._replace(rise=_USUAL_RISE)]
+        ground = self._with_moho(self._best(starts, free, **ranges).ground, free, **ranges).ground
+        most = min(_USABLE_MISFIT, self._rock_misfit / _NEIGHBOUR_OVER_ROCK)
+        return ground if misfit_of(self._early, ground) < most and ground.gain > _LEAST_GAIN else None
 
     def like(self, other: Ice) -> Ice | None:
         """The ice of a station that has another's till and crust, if it has any. Few RFs are enough for that."""
@@ -160,6 +173,10 @@ class Sounding:
 
 def _least(fits: Iterable[Fitted]) -> Fitted:
     return min(fits, key=lambda fit: fit.misfit)
+
+
+def _leeway(value: Numbers) -> tuple[float, float]:
+    return float(value) * (1 - _GIVEN_LEEWAY), float(value) * (1 + _GIVEN_LEEWAY)
 
 
 def _with_till(ground: Ground) -> Ground:

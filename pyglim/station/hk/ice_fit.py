@@ -10,7 +10,7 @@ import numpy as np
 from pyglim.arrays import Complexes, Floats, Numbers
 from pyglim.forward.continuation import ICE
 from pyglim.rf.records import Axis
-from pyglim.station.hk.sediment import Basin, Stacks, layer_responses, rock_density
+from pyglim.station.hk.sediment import Basin, Stacks, layer_responses, rock_density, vp_range
 
 ICE_RANGE_KM = (0.2, 5.0)  # thinner ice rings above the band of RFs, and the thickest on Earth has 4.9 km
 _SOFT_SHARE = 1 / 3  # of an ice sheet: at its base the crystals line up, and slow S (Wittlinger & Farra 2012)
@@ -41,6 +41,14 @@ class Ground(NamedTuple):
     shrunk: Numbers = 0.0  # the share by which the microseisms' band is lower
     cut: Numbers = 0.0  # the same for the longest periods
     afloat: Numbers = 0.0  # 1 if water lies under the ice, which then hides all that is deeper
+
+    @classmethod
+    def of(cls, ice: float, sediment: float, vp: float, vs: float) -> "Ground":
+        """A cover as hk.csv gives it: km of ice and of sediment, and the sediment's velocities. NaN is none."""
+        ground = cls(ice=float(np.nan_to_num(ice)))
+        if not sediment > 0:
+            return ground
+        return ground._replace(two_way=2 * sediment / vs, stiffness=float(np.interp(vp, vp_range(vs), (0, 1))), vs=vs)
 
     @property
     def sediment(self) -> Basin:

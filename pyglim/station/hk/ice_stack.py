@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyglim.arrays import Floats, Integers
+from pyglim.earth.rays import vertical_slowness
 from pyglim.forward.continuation import uncovering
 from pyglim.rf import filters
 from pyglim.rf.bootstrap import Sample
@@ -18,9 +19,10 @@ _BAND = (5.0, 6.0)  # ω over the Gaussian's a, between which the filters close:
 _SEAM_S = 0.5
 
 
-def without_ice(traces: Traces, slowness: Floats, ground: Ground, vp: float) -> list[Traces]:
+def without_ice(traces: Traces, slowness: Floats, ground: Ground, vp: float, delayed: bool = False) -> list[Traces]:
     """The RFs as the rock under a cover would have recorded them, less the direct P. There is a set for each of Ps,
-    PpPs and PpSs, in which that wave is one pulse, at its time in the bare crust."""
+    PpPs and PpSs, in which that wave is one pulse, at its time in the bare crust; or if `delayed`, later by as much as
+    the cover delays Ps."""
     axis, missing, cover = traces.axis, np.isnan(traces.data), ground._replace(jump=0)
     nodes, nearest = np.unique(slowness.round(3), return_inverse=True)
     own = predictions(np.array([cover], float), vp, nodes, axis)[0, nearest]
@@ -29,6 +31,10 @@ def without_ice(traces: Traces, slowness: Floats, ground: Ground, vp: float) -> 
     omega = omega[omega < _BAND[1] * ground.gauss]
     power, layers = np.exp(-((omega / ground.gauss) ** 2) / 2), cover.layers(vp)
     gains = np.array([uncovering(layers, max(p, 1e-3), omega, power) for p in nodes])
+    if delayed:
+        thickness, alpha, beta = layers[:-1, :3].T
+        delays = (vertical_slowness(beta, nodes[:, None]) - vertical_slowness(alpha, nodes[:, None])) @ thickness
+        gains *= np.exp(-1j * delays[:, None, None] * omega)
     gains = (gains * filters.ramp(omega / ground.gauss, *_BAND[::-1])).astype(np.complex64)
     spectra = filters.spectra(np.where(missing, 0, traces.data - own).astype(np.float32), length)[:, : len(omega)]
     waves = (filters.signals(spectra * gain[nearest], length)[:, : axis.count] for gain in gains.transpose(1, 0, 2))
