@@ -4,13 +4,18 @@ from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
+import pyglim
 from pyglim.config.hk import HKSettings
+from pyglim.rf.dataset import one_station
 from pyglim.rf.regrid import join
 from pyglim.station.hk.estimate import estimate
 
 try:
+    import layered_stations
     import random_stations as stations
+    import support
 except ImportError:  # as the benchmarks import it
+    from tests import layered_stations, support
     from tests import random_stations as stations
 
 
@@ -103,8 +108,30 @@ def site_rfs(site, **recipe):
 
 def outcome(site, recipe=None, **options):
     """H-κ with `ice` and the crust's true mean Vp."""
-    if (rfs := site_rfs(site, **recipe or {})) is None:
-        return stations.Outcome("none", np.inf, {"ice_km": np.nan, "n": 0})
-    row = estimate(rfs, HKSettings(**{"vp": site.vp, "ice": True, **options})).row
     relief = np.concatenate([stations.directions(belt)[1] for belt in belts(site)]).mean()
-    return stations.Outcome(row["flags"], row["h_km"] - site.h - relief, row)
+    return _outcome(site_rfs(site, **recipe or {}), site.h + relief, vp=site.vp, **options)
+
+
+def outcome_from_zones(site):
+    """The same with the earthquakes of the world's seismic zones, and the other solver, which knows no attenuation."""
+    rfs = layered_stations.noisy_rfs(site.layers().real, site.seed, noise=site.noise, scatter=site.scatter)
+    return _outcome(rfs and one_station(rfs), site.h, vp=site.vp)
+
+
+def _outcome(rfs, h, **options):
+    if not rfs:
+        return stations.Outcome("none", np.inf, {"ice_km": np.nan, "ice_std_km": np.nan, "n": 0})
+    row = estimate(rfs, HKSettings(ice=True, **options)).row
+    return stations.Outcome(row["flags"], row["h_km"] - h, row)
+
+
+def exact_rfs(name, cover, crust=35.0, place=(-80.0, 0.0), count=24, **columns):
+    """RFs with no noise, from all sides, of a crust with κ = 1.75 and Vp = 6.3 km/s under some layers."""
+    random = np.random.default_rng(count)
+    slowness, back_azimuth = random.uniform(4.6, 8.8, count), np.arange(count) * 360 / count
+    rfs = pyglim.synthetic_rf([*cover, (crust, 6.3, 3.6, 2.8), (0, 8.04, 4.47, 3.32)], slowness).rf.values
+    return support.made_rfs(name, *place, rfs, slowness, back_azimuth, **columns)
+
+
+def ice(km):
+    return km, 3.87, 1.95, 0.917

@@ -10,17 +10,29 @@ from pyglim.config.hk import THICKEST_ICE_KM, VP_RANGE
 from pyglim.errors import InputError
 from pyglim.formats.corrections import STATION_COLUMNS, station_of
 from pyglim.formats.models_profiles import holds_profiles, variables_of
-from pyglim.formats.table_columns import Column, Columns, length_column, velocity_column
+from pyglim.formats.table_columns import Column, length_column, velocity_column
+from pyglim.formats.table_headers import find_header
 from pyglim.formats.table_rows import Row
 from pyglim.formats.tables import read_rows
 from pyglim.formats.vs_profiles import open_profiles
 from pyglim.station.hk.estimate import ALL_COLUMNS, COLUMNS, HKResult
 from pyglim.station.hk.ice_summary import ICE_DOUBTS
 from pyglim.store.version import check_format
-from pyglim.text import read_bytes
+from pyglim.text import decode, read_bytes
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_HEADER_BYTES = 2000
+COVER_COLUMNS = {
+    **dict.fromkeys(ALL_COLUMNS, Column()),
+    **STATION_COLUMNS,
+    "ice_km": length_column("km", "ice", "ice_thickness"),
+    "sediment_km": length_column("km", "sediment", "sediment_thickness"),
+    "sediment_vp_km_s": velocity_column("sediment_vp"),
+    "sediment_vs_km_s": velocity_column("sediment_vs"),
+}
+"""Those of hk.csv, with the other names that people give to ice and sediment."""
 
 
 class ByStation(NamedTuple):
@@ -39,9 +51,14 @@ def read_vp_table(path: Path) -> ByStation:
         sound = {station: vp for station, vp, flags in rows if not flags and VP_RANGE[0] <= vp <= VP_RANGE[1]}
         return ByStation(sound, {station for station, _, flags in rows if flags})
     table = ByStation({}, set())
-    for row in _rows(path, {"vp_km_s": velocity_column("vp")}, "moho_low_km"):
+    columns = {**STATION_COLUMNS, "vp_km_s": velocity_column("vp")}
+    # Only the flags of `pyglim invert` are read. Those of hk.csv say nothing against its Vp, which was assumed.
+    if is_inverted := b"moho_low_km" in (content := read_bytes(path))[:_HEADER_BYTES]:
+        header = find_header(decode(content), path, columns, ["station", "vp_km_s"])
+        columns |= dict.fromkeys(filter(str.isidentifier, header.ignored), Column())
+    for row in read_rows(path, columns, ["station", "vp_km_s"], announce=not is_inverted):
         station, vp = station_of(row), row.number("vp_km_s")
-        if "moho_low_km" in row.cells and row.has("flags"):  # in hk.csv, flags say nothing against the assumed Vp
+        if row.has("flags"):
             table.flagged.add(station)
         elif not np.isnan(vp):
             if not VP_RANGE[0] <= vp <= VP_RANGE[1]:
@@ -54,27 +71,21 @@ def read_vp_table(path: Path) -> ByStation:
 def read_ice_table(path: Path) -> dict[str, float]:
     """Each station's ice, in km. An empty cell is as good as no row, and so is ice that hk.csv's flags doubt."""
     thicknesses: dict[str, float] = {}
-    for row in _rows(path, {"ice_km": length_column("km", "ice", "ice_thickness", "thickness")}, "ice_std_km"):
-        station, km = station_of(row), row.number("ice_km")
-        if np.isnan(km) or not ICE_DOUBTS.isdisjoint(row.text("flags").split()):
-            continue
-        if not 0 <= km <= THICKEST_ICE_KM:
-            raise row.error(
-                f"the ice is {km:g} km thick. Give it in km, from 0 to {THICKEST_ICE_KM:g}, or name the column ice_m."
-            )
-        if thicknesses.setdefault(station, km) != km:
+    for row in read_rows(path, COVER_COLUMNS, ["station", "ice_km"], announce=True):
+        station, km = station_of(row), ice_of(row)
+        is_sound = not np.isnan(km) and ICE_DOUBTS.isdisjoint(row.text("flags").split())
+        if is_sound and thicknesses.setdefault(station, km) != km:
             raise row.error(f"{station} already has {thicknesses[station]:g} km of ice. Keep one row for it.")
     return thicknesses
 
 
-def _rows(path: Path, wanted: Columns, mark: str) -> list[Row]:
-    """The rows of a table by station. One of pyglim's own, which has the column `mark`, is read with all its columns,
-    so that there is no warning of the others."""
-    first = read_bytes(path).partition(b"\n")[0].strip().decode("ascii", "replace").split(",")
-    if {mark, "flags", *wanted} <= set(first):
-        return read_rows(path, dict.fromkeys(first, Column()), ["station", *wanted])
-    columns = {**STATION_COLUMNS, **wanted, "flags": Column(), mark: Column()}
-    return read_rows(path, columns, ["station", *wanted], announce=True)
+def ice_of(row: Row) -> float:
+    """A row's ice in km, or NaN."""
+    if (km := row.number("ice_km")) < 0 or km > THICKEST_ICE_KM:
+        raise row.error(
+            f"the ice is {km:g} km thick. Give it in km, from 0 to {THICKEST_ICE_KM:g}, or name the column ice_m."
+        )
+    return km
 
 
 def read_grid(path: Path, station: str) -> "xr.Dataset":

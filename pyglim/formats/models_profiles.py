@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 _REFERENCE_MOHO_KM = 45.0  # below any sensor, the usual models are mantle from here on
-_FASTEST_VP = 15.0
+_FASTEST_VP, _DEEPEST_KM = 15.0, 2800.0
 
 
 class Profiles(NamedTuple):
@@ -45,11 +45,8 @@ def read_profiles(path: Path) -> Profiles:
     """Each value holds from half-way to the depth above it, to half-way to the one below."""
     with open_profiles(path) as file:
         stations, flags, depth, vp, vs = variables_of(file, path, "station", "flags", "depth", "vp", "vs")
-    if (
-        vp.shape != vs.shape
-        or len(depth) < 2
-        or not (depth[0] == 0 and (np.diff(depth) > 0).all() and depth[-1] < 2800)
-    ):
+    descends = len(depth) > 1 and depth[0] == 0 and (np.diff(depth) > 0).all() and depth[-1] < _DEEPEST_KM
+    if vp.shape != vs.shape or not descends:
         raise InputError(f"{path} must have vp and vs over station and depth, in km from 0 down. Make it again.")
     profiles = Profiles(path.name, {}, set())
     # A profile that ends early must not be followed by the reference's crust, so its last values reach below that.

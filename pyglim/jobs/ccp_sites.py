@@ -83,21 +83,28 @@ def site_models(
 
 
 def _covers(table: Path, names: list[str]) -> dict[str, Cover]:
-    """Those of the named stations that have a sound one."""
+    """Those of the named stations that have one. A cover that fits poorly is used too: its delay is still far nearer
+    the truth than none, as the level Moho under the Qaidam basin shows."""
     covers = read_covers(table)
-    missing, doubted = [name for name in names if name not in covers], [n for n in names if covers.get(n, 0) is None]
+    missing = [name for name in names if name not in covers]
     if len(missing) == len(names):
         raise InputError(f"{table} has none of the stations. Name them as NET.STA, like {names[0]}.")
-    for what, some in (("has no row for", missing), ("has the flag ice, sediment or water at", doubted)):
+    doubted = [name for name in names if name in covers and covers[name].is_doubted]
+    unmeasured = [name for name in doubted if not covers[name].kinds]
+    for problem, outcome, some in (
+        ("has no row for", "are not corrected", missing),
+        ("flags sediment or water, but gives no cover, at", "are not corrected", unmeasured),
+        ("flags the cover's fit as poor at", "are corrected roughly", sorted(set(doubted) - set(unmeasured))),
+    ):
         if some:
             count = counted(len(some), "station")
-            log.warning("%s %s %s, which get no correction: %s.", table.name, what, count, some_of(some, 5))
-    return {name: cover for name in names if (cover := covers.get(name)) and cover.kinds}
+            log.warning("%s %s %s, whose depths %s: %s.", table.name, problem, count, outcome, some_of(some, 5))
+    return {name: covers[name] for name in names if name in covers and covers[name].kinds}
 
 
 def _cover_notes(table: Path, covers: dict[str, Cover], ringing: int, stations: int) -> list[str]:
     if not covers:
-        log.warning("%s gives no station a sound cover. Make it with `pyglim hk --ice` or --sediment.", table.name)
+        log.warning("%s gives no ice and no sediment. Make it with `pyglim hk --ice` or --sediment.", table.name)
         return []
     kinds = Counter(kind for cover in covers.values() for kind in cover.kinds)
     found = " and ".join(f"{kind} at {count:,}" for kind, count in sorted(kinds.items()))
@@ -116,4 +123,4 @@ def _ringing(task: tuple[StationReader, Cover]) -> list[tuple[str, Ground | None
     if not len(rfs) or is_shear(rfs.phase) or not rotations <= {None, "rtz"}:
         return [(reader.station, None)]
     search = Search(*grid_axes(usual), _ROCK_VP, SIGNS * usual.weights, 0.0)
-    return [(reader.station, Sounding(rfs, search).ringing(Ground.of(*cover)))]
+    return [(reader.station, Sounding(rfs, search).ringing(Ground.of(cover.ice, cover.sediment, cover.vp, cover.vs)))]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from pyglim.station.hk.flags import TOLERANCE_KM, raised
 from pyglim.station.hk.ice import Ice, Sounding
 from pyglim.station.hk.ice_stack import WaveSurface, spliced, without_ice
 from pyglim.station.hk.mean import MeanRF
-from pyglim.station.hk.surface import Maxima, Search, Surface
+from pyglim.station.hk.stack import Stack
+from pyglim.station.hk.surface import Search
 from pyglim.station.hk.water import may_float
 from pyglim.station.method import Column
 from pyglim.station.pooling import Pooled
@@ -25,16 +25,6 @@ ICE_COLUMNS = {"ice_km": Column("km"), "ice_std_km": Column("km")}
 _GOOD_MISFIT = 0.15  # as for sediment: more than a Moho's own pulses hold, so it could hide them
 _WIDEST_STD_KM = 0.3
 _DISAGREEMENT = 3.0  # standard deviations between the ice that is given and the ice that rings
-
-
-class Stack(NamedTuple):
-    """An H-κ stack, and what was found in it."""
-
-    pooled: Pooled
-    surface: Surface
-    maxima: Maxima
-    mean: MeanRF
-    flags: set[str]
 
 
 def through_ice(plain: Stack, settings: HKSettings) -> tuple[Stack, dict[str, float]]:
@@ -57,7 +47,7 @@ def through_ice(plain: Stack, settings: HKSettings) -> tuple[Stack, dict[str, fl
         return plain, {}
     stack = _stacked(pooled, ice, search, settings.bootstrap)
     disagrees = measured and abs(measured.km - ice.km) > _DISAGREEMENT * measured.std
-    if fits_poorly or disagrees or ice.std > _WIDEST_STD_KM:
+    if fits_poorly or disagrees or ice.std > _WIDEST_STD_KM or own.ends_early(ice.km):
         stack.flags.add("ice")
     columns = {"ice_km": ice.km, "ice_std_km": ice.std}
     if ice.ground.two_way:

@@ -50,7 +50,8 @@ _SAMPLES_PER_S = 1.3  # independent ones, in the misfit
 _VELOCITY_DOUBT = 0.015  # temperature and fabric change the ice's velocities by about this share
 _HIDDEN_KM = 0.07  # of ice, that firn and till too thin to show may stand for
 _GIVEN_LEEWAY = 0.04  # so ice of a known thickness may ring like ice that is this much thicker or thinner
-_NEIGHBOUR_OVER_ROCK = 2.0
+_KNOWN_OVER_ROCK = 2.0  # less than _OVER_ROCK, for a cover of which there is other word
+_ECHOES = 1.5  # two-way times of S, by which the first trough has passed
 
 
 class Ice(NamedTuple):
@@ -73,7 +74,8 @@ class Sounding:
         stated = round(self._gauss, 1) if self._gauss > 0 else _USUAL_GAUSS
         self._rock = Ground(gauss=min(max(stated, 0.5), 10.0))
         self._rock_misfit = refined(self._early, self._rock, PULSE).misfit
-        self._samples = max(_SAMPLES_PER_S * self._early.weights.any(axis=0).sum() / self._early.axis.rate, 1)
+        known = self._early.axis.times[self._early.weights.any(axis=0)]
+        self._samples, self._end = max(_SAMPLES_PER_S * len(known) / self._early.axis.rate, 1), known.max(initial=0)
 
     def measured(self) -> Ice | None:
         """The ice, if that is what rings."""
@@ -115,17 +117,21 @@ class Sounding:
         start = cover._replace(gauss=self._rock.gauss)
         starts = [start] if cover.ice else [start, start._replace(rise=_USUAL_RISE)]
         ground = self._with_moho(self._best(starts, free, **ranges).ground, free, **ranges).ground
-        most = min(_USABLE_MISFIT, self._rock_misfit / _NEIGHBOUR_OVER_ROCK)
+        most = min(_USABLE_MISFIT, self._rock_misfit / _KNOWN_OVER_ROCK)
         return ground if misfit_of(self._early, ground) < most and ground.gain > _LEAST_GAIN else None
 
     def like(self, other: Ice) -> Ice | None:
         """The ice of a station that has another's till and crust, if it has any. Few RFs are enough for that."""
         starts = likely_sheets(self._early, other.ground, _STARTS)
         fit = _least(refined(self._early, start, ("ice", "gain", "shrunk")) for start in starts)
-        if fit.ground.ice < _THINNEST_KM or fit.misfit > self._rock_misfit / _NEIGHBOUR_OVER_ROCK:
+        if fit.ground.ice < _THINNEST_KM or fit.misfit > self._rock_misfit / _KNOWN_OVER_ROCK:
             return None
         std = np.hypot(fit.ice_spread / np.sqrt(self._samples), other.std)
         return Ice(fit.ground, float(fit.ground.ice), float(std), fit.misfit)
+
+    def ends_early(self, km: float) -> bool:
+        """Whether the RFs end before the first echoes of so much ice have passed."""
+        return bool(self._end < _ECHOES * 2 * km / ICE[1])
 
     def floats(self) -> bool:
         """Whether the RFs are those of ice over water: with no direct P, and echoes that keep their sign."""
