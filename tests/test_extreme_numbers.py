@@ -218,7 +218,10 @@ ORDINARY |= {"--section": (45, 9.8, 45, 10.5), "--thickness-to": (61, 80), "--ka
 
 
 def options():
-    """Each command's options that take numbers. Those that many share are tried with the first."""
+    """Each command's options that take numbers. Those that many share are tried with the first.
+
+    A good --port serves until Ctrl-C, so tests/explore tries that one.
+    """
     seen = set()
     for name, command in reference["commands"]():
         flags = {parameter.opts[-1] for parameter in command.params}
@@ -230,7 +233,7 @@ def options():
             count = parameter.nargs
             if (parameter.metavar or "").startswith("LAT LON"):
                 kind, count = float, len(parameter.metavar.split())
-            if kind and flag not in seen and not (flag == "--jobs" and name != "hk"):
+            if kind and flag not in {*seen, "--port"} and not (flag == "--jobs" and name != "hk"):
                 seen |= {flag} & SHARED.keys()
                 yield pytest.param(words, flag, kind, count, id=f"{name} {flag}")
 

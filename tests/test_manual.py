@@ -82,7 +82,8 @@ def test_the_demo_recovers_its_crust_and_says_what_it_is(demo):
     h, kappa = re.search(r"H is within (\S+) km and κ within (\S+) ", said).groups()
     assert float(h) <= 1 and float(kappa) <= 0.03
     assert (folder / "results/section.png").exists()
-    assert str(folder / "results/report") in said.splitlines()[-1]
+    assert str(folder / "results/report") in said.splitlines()[-2]
+    assert f"pyglim explore --db {folder}" in said.splitlines()[-1]
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
@@ -118,10 +119,10 @@ def test_a_docstring_gives_each_parameter_and_what_is_returned(name):
 
 
 def is_only_parsed(words):
-    """Downloads need the internet, reports are slow and have their own tests, other RF files are the user's,
+    """Downloads need the internet, reports and the explorer have their own tests, other RF files are the user's,
     and the demo has no replaced records."""
     return (
-        words[0] in ("demo", "report")
+        words[0] in ("demo", "report", "explore")
         or words[:2] in (["rf", "import"], ["db", "restore"])
         or (words[:2] == ["db", "update"] and "--offline" not in words)
     )

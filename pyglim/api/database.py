@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from obspy import Catalog, Inventory, Stream
 
     from pyglim.ccp.volume import Volume
+    from pyglim.explore.server import Explorer
     from pyglim.jobs.account import Account
     from pyglim.jobs.query import Query
 
@@ -615,6 +616,40 @@ class Database:
         for note in parallel.run(partial(ccp, query=query, settings=settings, output=path), jobs).notes:
             log.warning("%s", note)
         return read_ccp(path)
+
+    def explore(
+        self,
+        station: Patterns = "*",
+        *,
+        recipe: str = "P",
+        select: Ranges | None = None,
+        port: int | None = None,
+        browser: bool = True,
+        wait: bool = True,
+    ) -> "Explorer":
+        """Open a page on which to draw sections and to reject receiver functions, as `pyglim explore` does.
+
+        Args:
+            station: A pattern for NET.STA, such as "IU.*", or several.
+            recipe: The name of the recipe whose RFs are used.
+            select: Ranges that the RFs must lie in, such as `{"distance": (30, 90)}`, in degrees, s/deg, km or UTC.
+            port: The port on 127.0.0.1. By default, a free one.
+            browser: Open the page in a browser.
+            wait: Print the address, and serve until Ctrl-C. Otherwise return at once, as suits a notebook.
+
+        Returns:
+            The server, with the page's address as `url`. Without `wait` it runs until its `close()`, or the end of a
+            `with` block or of Python.
+
+        Example:
+            >>> db = pyglim.Database("database")
+            >>> with db.explore(browser=False, wait=False) as server:
+            ...     server.url.startswith("http://127.0.0.1:")
+            True
+        """
+        from pyglim.explore.server import explore
+
+        return explore(self._query(station, recipe, select), port, browser, wait)
 
     def _query(self, station: Patterns, recipe: str, select: Ranges | None) -> "Query":
         from pyglim.jobs.query import Query

@@ -13,7 +13,7 @@ import typer
 from typer.core import TyperGroup
 
 from pyglim import __version__, progress
-from pyglim.cli import calibrate, ccp, db, db_import, demo, hk, invert, plot, report, rf, split
+from pyglim.cli import calibrate, ccp, db, db_import, demo, explore, hk, invert, plot, report, rf, split
 from pyglim.errors import InputError, PyglimError, explaining_memory
 from pyglim.parallel.launcher import is_first_rank
 from pyglim.parallel.pool import interrupted
@@ -45,6 +45,7 @@ app.add_typer(invert.commands)
 app.add_typer(ccp.commands)
 app.add_typer(plot.commands, name="plot")
 app.add_typer(report.commands)
+app.add_typer(explore.commands)
 
 
 def _print_version(wanted: bool) -> None:

@@ -21,11 +21,11 @@ def demo(
 
     def job(pool: Pool) -> list[str]:
         from pyglim.demo.figures import demo_figures
-        from pyglim.demo.run import SECTION, demo
+        from pyglim.demo.run import SECTION, demo, next_step
 
         check_output_folder(folder)
         for line in demo(pool, folder):
             say([line])
-        return ["", *demo_figures(pool, folder_at(folder), SECTION)]
+        return ["", *demo_figures(pool, folder_at(folder), SECTION), next_step(folder)]
 
     run(job, jobs)

@@ -21,11 +21,11 @@ log = logging.getLogger(__name__)
 def hk(pool: Pool, query: Query, settings: HKSettings, table: Path | None = None) -> dict[str, list[Any]]:
     """The columns of hk.csv. With `table` they are written there, and the stacks beside it."""
     tables = [settings.vp_table, settings.ice_table]
-    own_settings = partial(_own_settings, settings) if any(tables) else None
+    own_settings = partial(station_settings, settings) if any(tables) else None
     return run_method(pool, query, hk_method(settings), settings, table, own_settings, tables)
 
 
-def _own_settings(settings: HKSettings, stations: list[str]) -> list[HKSettings]:
+def station_settings(settings: HKSettings, stations: list[str]) -> list[HKSettings]:
     vp = _own_vp(settings.vp_table.expanduser(), stations, settings.vp) if settings.vp_table else {}
     ice = _own_ice(settings.ice_table.expanduser(), stations, settings.ice_km) if settings.ice_table else {}
     return [

@@ -27,23 +27,28 @@ def fading(hits: Floats, fade_below: float | None) -> tuple[Floats, float]:
     return np.clip(hits / max(check_number(fade_below, "number of hits to fade below"), 1e-9), 0, 1), fade_below
 
 
-def significant(values: Floats, errors: Floats, sigmas: float) -> Floats:
-    """Each cell's opacity, which is full from so many standard errors on. With no error, nothing is significant."""
+def paled(stack: Any, limit: float, sigmas: float) -> Floats:
+    """The amplitudes to colour by. Those under so many standard errors, or with none, fade towards white.
+
+    Grey is kept for a lack of rays, which must not look like a well-lit stack with nothing in it.
+    """
+    values = stack["amplitude"].values
     if not check_number(sigmas, "number of standard errors", 0, 100):
-        return np.ones(values.shape)
+        return values
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        return np.nan_to_num(np.abs(values) / errors / sigmas).clip(_FAINTEST ** (1 / 3), 1) ** 3
+        share = np.nan_to_num(np.abs(values) / stack["standard_error"].values / sigmas).clip(0, 1)
+    return values.clip(-limit, limit) * np.maximum(share**3, _FAINTEST)
 
 
 def grey_note(fade_below: float, sigmas: float) -> str:
     """What grey and fading mean."""
-    under = joined(f"{fade_below:g} hits" if fade_below > 1 else "", f"{sigmas:g}σ" if sigmas else "", by=" or ")
-    return joined("Grey: no rays", under and f"faded under {under}", by="; ")
+    few = f"faded under {fade_below:g} hits" if fade_below > 1 else ""
+    return joined("Grey: no rays", few, f"pale under {sigmas:g}σ" if sigmas else "", by="; ")
 
 
 def explain_grey(ax: Any, opacity: Floats, fade_below: float, sigmas: float = 0.0) -> None:
     """A note in the corner, if any cell is unlit or faded."""
-    if (opacity < 1).any():
+    if sigmas or (opacity < 1).any():
         text = grey_note(fade_below, sigmas)
         box = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1.5}
         place = {"xycoords": "axes fraction", "textcoords": "offset points", "ha": "right", "va": "bottom"}

@@ -65,7 +65,7 @@ def plot_hk(
     elif ax is None:
         ax, rf_ax = new_figure(10, 4.4).subplots(1, 2)
     assert ax is not None
-    h, kappa, ellipse = result["grid_h"].values, result["grid_kappa"].values, _ellipse(result)
+    h, kappa, ellipse = result["grid_h"].values, result["grid_kappa"].values, error_ellipse(result)
     image = _draw_surface(ax, result, ellipse)
     ax.set(xlim=h[[0, -1]], ylim=kappa[[0, -1]], xlabel=_H_LABEL, ylabel=_KAPPA_LABEL)
     add_colorbar(
@@ -100,7 +100,8 @@ def _pooled_stations(result: xr.Dataset) -> int:
     return int(result.get("n_stations", 1))
 
 
-def _ellipse(result: xr.Dataset) -> Floats:
+def error_ellipse(result: xr.Dataset) -> Floats:
+    """The H and the κ of points around the maximum, which hold 95% of its error."""
     h_std, kappa_std, both = (float(result[name]) for name in ("h_std_km", "kappa_std", "h_kappa_cov"))
     if not np.isfinite(h_std + kappa_std + both):
         return np.full((2, 1), np.nan)

@@ -64,9 +64,9 @@ def plot_section(
     """
     require(section, ("amplitude", "hits", "waypoint_distance"), "`Volume.section`", over=("distance", "depth"))
     check_axes(ax)
-    section, opacity, limit, fade_below = section_look(section, depth, limit, fade_below, sigmas)
-    values, distance, depths = section["amplitude"].values, section["distance"].values, section["depth"].values
-    scale = amplitude.colours(limit)
+    section, opacity, limit, fade_below = section_look(section, depth, limit, fade_below)
+    distance, depths = section["distance"].values, section["depth"].values
+    scale, values = amplitude.colours(limit), amplitude.paled(section, limit, sigmas)
 
     bar_place: dict[str, Any] = {}
     if ax is None:
@@ -87,7 +87,7 @@ def plot_section(
 
 
 def section_look(
-    section: xr.Dataset, depth: tuple[float, float] | None, limit: float | None, fade_below: float | None, sigmas: float
+    section: xr.Dataset, depth: tuple[float, float] | None, limit: float | None, fade_below: float | None
 ) -> tuple[xr.Dataset, Floats, float, float]:
     """The part of a section that is shown, over depth and distance; its opacity; and `limit` and `fade_below`."""
     start = _below_direct_pulse(section)
@@ -95,8 +95,6 @@ def section_look(
     values = section["amplitude"].values
     opacity, fade_below = amplitude.fading(section["hits"].values, fade_below)
     limit = _typical_peak(values, opacity, section["depth"].values >= start) if limit is None else limit
-    if sigmas:
-        opacity = opacity * amplitude.significant(values, section["standard_error"].values, sigmas)
     return section, opacity, limit, fade_below
 
 

@@ -77,8 +77,8 @@ def plot_slice(
     rows, columns = np.nonzero(np.isfinite(values))
     if not len(rows) or min(values.shape) < 2:
         raise InputError("The slice is empty, or a single row of nodes. Choose another depth or a finer spacing.")
-    opacity, limit, fade_below = slice_look(layer, limit, fade_below, sigmas)
-    scale = amplitude.colours(limit)
+    opacity, limit, fade_below = slice_look(layer, limit, fade_below)
+    scale, values = amplitude.colours(limit), amplitude.paled(layer, limit, sigmas)
     ax = base_map(latitude[rows], longitude[columns], ax, ground=UNLIT_GROUND)
     pixels = paint(ax, lambda *at: _between_nodes(latitude, longitude, (values, opacity), *at))
     ground = show(ax, 0 * pixels[..., 0], cmap="gray", vmin=-float(UNLIT), vmax=1 - float(UNLIT))
@@ -92,16 +92,12 @@ def plot_slice(
     return ax
 
 
-def slice_look(
-    layer: xr.Dataset, limit: float | None, fade_below: float | None, sigmas: float
-) -> tuple[Floats, float, float]:
+def slice_look(layer: xr.Dataset, limit: float | None, fade_below: float | None) -> tuple[Floats, float, float]:
     """The opacity of a slice's nodes; and `limit` and `fade_below`, with their defaults settled."""
     values = layer["amplitude"].values
     opacity, fade_below = amplitude.fading(layer["hits"].values, fade_below)
     if limit is None:
         limit = amplitude.rounded(np.percentile(np.abs(values * opacity)[np.isfinite(values)], 98))
-    if sigmas:
-        opacity = opacity * amplitude.significant(values, layer["standard_error"].values, sigmas)
     return opacity, limit, fade_below
 
 
