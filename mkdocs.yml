@@ -10,16 +10,24 @@ validation:
   omitted_files: warn
 nav:
   - index.md
+  - tutorial.md
+  - trust.md
   - Using it:
       - own-data.md
       - downloading.md
       - quality.md
       - calibration.md
       - crust.md
+      - dip.md
+      - ice.md
+      - anisotropy.md
+      - inversion.md
       - ccp.md
       - figures.md
       - gallery.md
+      - explore.md
       - report.md
+      - synthetics.md
       - clusters.md
       - migrating.md
   - Reference:
@@ -30,5 +38,6 @@ nav:
       - formats.md
       - database.md
       - compatibility.md
+      - upgrading.md
       - performance.md
       - architecture.md
