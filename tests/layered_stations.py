@@ -9,6 +9,7 @@ from pyglim.config.recipe import Recipe
 from pyglim.earth.sphere import KM_PER_DEGREE, destination, distance_and_azimuth
 from pyglim.earth.traveltimes import first_arrival
 from pyglim.forward.layers import read_layers, water
+from pyglim.forward.plane_waves import DOWN, directions, plane_waves
 from pyglim.forward.response import response
 from pyglim.rf.channels import Channels
 from pyglim.rf.dataset import to_dataset
@@ -161,6 +162,14 @@ def noisy_rfs(layers, seed, *, recipe=None, **site):
         if traces
     ]
     return to_dataset([join(parts)], rotation=recipe.rotation) if (parts := [p for p in parts if len(p)]) else None
+
+
+def true_delay(layers, slowness=6.4):
+    """Seconds between the two S waves through the anisotropic layers, in the mean over back-azimuth."""
+    along = slowness / KM_PER_DEGREE * directions(np.arange(0.0, 360, 15))[:, 1]
+    return sum(
+        one.thickness * -np.diff(plane_waves(one, DOWN, along).q[:, 1:3].real).mean() for one in read_layers(layers)
+    )
 
 
 def random_crust(seed, *, dip=0.0, dip_direction=0.0, **fabric):

@@ -37,6 +37,10 @@ def write_stations(out, path):
             SACTrace(data=data, b=rfs["time"][0], delta=0.1, knetwk="XX", kstnm=name[3:], **place).write(
                 str(out / name / f"{stamp}_P_R.sac")
             )
+            if "transverse" in rfs:
+                SACTrace(data=rfs["transverse"][i], b=rfs["time"][0], delta=0.1).write(
+                    str(out / name / f"{stamp}_P_T.sac")
+                )
             ray = f"{rfs['distance'][i]} {rfs['back_azimuth'][i]} {rfs['slowness'][i] / KM_PER_DEGREE}"
             lines.append(f"{stamp} P {rfs['event_latitude'][i]} {rfs['event_longitude'][i]} 10 {ray} 6 2.5\n")
         (out / name / f"{name}finallist.dat").write_text("".join(lines))
@@ -57,6 +61,13 @@ def hk(out, path):
     seconds = min(seconds_of(lambda name=name: run(name)) for name in names)
     row, column = np.transpose(best[1:])
     return {"seconds": seconds, "stack_seconds": min(stacking), "h_km": h[column], "kappa": kappa[row]}
+
+
+def splitting(out, path):
+    """What `rfani -t 3/7` does before it draws. It takes so long that it is run once."""
+    (name,), found = write_stations(out, path), []
+    seconds = seconds_of(lambda: found.extend(RFStation(str(out / name)).jointani(3, 7, weight=[0.4, 0.4, 0.2])))
+    return {"seconds": seconds, "fast_deg": found[0][0] % 180, "delay_s": found[1][0]}
 
 
 def ccp(out, path, _model):

@@ -22,7 +22,7 @@ from pyglim.station.method import Array, Column, Coordinate, Method, Result
 from pyglim.station.pooling import Pooled
 from pyglim.station.splitting.errors import standard_errors
 from pyglim.station.splitting.fit import FAST_AXES, Fit, delay_axis
-from pyglim.station.splitting.flags import MEANINGS, raised, sensor_turn, transverse_removed
+from pyglim.station.splitting.flags import FROM_HK, MEANINGS, raised, sensor_turn, transverse_removed
 from pyglim.station.splitting.gather import COMPONENTS, VP, Gather, ps_delays
 from pyglim.text import counted
 
@@ -105,7 +105,7 @@ def estimate(pooled: Pooled, settings: SplitSettings) -> Splitting:
     fit, turn = Fit(gather, ps_time, settings.window, settings.max_delay), sensor_turn(pooled.rfs, gather)
 
     errors = standard_errors(fit)
-    flags = raised(fit, errors, Sample.of(pooled.rfs), turn) | set(crust["flags"].split()) & {"sediment", "moved"}
+    flags = raised(fit, errors, Sample.of(pooled.rfs), turn) | set(crust["flags"].split()) & set(FROM_HK)
     by_noise = np.degrees(errors.across / fit.delay) / 2 if fit.delay else _ANY_AXIS
     row = {
         **{name: crust[name] for name in ("station", "latitude", "longitude")},
@@ -127,7 +127,7 @@ def estimate(pooled: Pooled, settings: SplitSettings) -> Splitting:
 def _usable(pooled: Pooled, ps_time: float, window: float) -> Pooled:
     """The RFs that have a back-azimuth, and both components around Ps."""
     rfs, name = pooled.rfs, pooled.rfs.station or "the station"
-    if "transverse" not in rfs.traces or not np.nan_to_num(rfs.traces["transverse"].data).any():
+    if "transverse" not in rfs.traces or np.isnan(rfs.traces["transverse"].data).all():
         raise InputError(f"Splitting needs transverse RFs, and {name} has none. Import them with the radial ones.")
     if not (is_usable := np.isfinite(rfs.table["back_azimuth"])).any():
         raise InputError(f"Splitting needs back-azimuths, and the RFs of {name} have none. Give them in degrees.")

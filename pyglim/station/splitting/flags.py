@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pyglim.earth.sphere import KM_PER_DEGREE
+from pyglim.peaks import local_maxima
 from pyglim.rf.bootstrap import Sample, effective_count
 from pyglim.rf.migrate import at_times
 from pyglim.rf.records import RFs
 from pyglim.station.hk import flags as hk
+from pyglim.station.hk.pulses import PPPS_DELAYS
 from pyglim.station.splitting.errors import Errors
 from pyglim.station.splitting.fit import Fit
 from pyglim.station.splitting.gather import COMPONENTS, Gather
@@ -22,24 +24,26 @@ _CLEAR = 2.5  # standard errors; noise reaches this in the plane of two terms at
 _LEAST_DIRECTIONS = 3.0  # sectors, in effect; the scatter of fewer says little
 _MOST_ALIKE = 0.8  # 1 where all waves come along one line, or two at right angles
 _LEAST_OVER_CODA = 2.0  # the Ps of TA.Z16A has about 4, and those of pools of Bayan Obo 4 to 13
-_MOST_ERROR_S = 0.2  # with more, the fit can line noise up with Ps, at a long delay
+_ECHO_SHARE = 0.5  # one interface's three waves are about equally high
+_MOST_ERROR_S = 0.2  # twice this across the delay. With more, noisy real nodes line noise up with Ps, at long delays
 _LEAST_REMOVED = 30.0  # per cent of the transverse energy; noise alone reaches about 20
 _MOST_TURN = 10.0  # degrees; the fast axis is out by as much
 _SURFACE_VS = 3.5  # km/s
 _DAMPING = 0.02  # of the harmonics of the direct P, for back-azimuths that cannot tell them from a constant
 
+FROM_HK = ("sediment", "water", "moved")
 MEANINGS = {
     "few": hk.MEANINGS["few"],
     "azimuths": "the back-azimuths are too few or too alike",
     "weak": "Ps does not stand out",
+    "multiple": "the pulse may be the PpPs of a shallower interface",
     "null": "no splitting is resolved, so the fast axis means nothing",
     "edge": "the delay is the longest that was searched",
-    "uncertain": f"the delay's error is over {_MOST_ERROR_S:g} s, so noise may have been fitted",
+    "uncertain": "the errors are so large that noise may have been fitted",
     "misfit": f"the correction removes under {_LEAST_REMOVED:g}% of the transverse energy",
     "dip": "Ps varies more as over a dipping interface than as by splitting",
     "turned": f"the direct P shows a sensor that is turned by over {_MOST_TURN:g}°",
-    "sediment": hk.MEANINGS["sediment"],
-    "moved": hk.MEANINGS["moved"],
+    **{name: hk.MEANINGS[name] for name in FROM_HK},
 }
 
 
@@ -85,9 +89,10 @@ def raised(fit: Fit, errors: Errors, sample: Sample, turn: Turn) -> set[str]:
         "few": round(effective_count(sample.weights)) < hk.ENOUGH_RFS or round(events) < hk.ENOUGH_EVENTS,
         "azimuths": _are_too_alike(fit.gather),
         "weak": _is_weak(fit),
+        "multiple": _is_multiple(fit),
         "null": is_null,
         "edge": fit.delay > fit.delays[-2],
-        "uncertain": not is_null and errors.delay > _MOST_ERROR_S,
+        "uncertain": not is_null and max(errors.delay, errors.across / 2) > _MOST_ERROR_S,
         "misfit": not is_null and transverse_removed(fit) < _LEAST_REMOVED,
         "dip": fit.lateness > max(fit.delay / 2, _CLEAR * errors.lateness, _SHORTEST_DELAY_S),
         "turned": abs(turn.angle) > max(_MOST_TURN, 2 * turn.error),
@@ -99,6 +104,16 @@ def _are_too_alike(gather: Gather) -> bool:
     """Splitting repeats every 180°, and the transverse RFs of directions 90° apart say the same."""
     alike = np.abs(np.exp(1j * np.radians(np.outer([2, 4], gather.back_azimuth))) @ gather.weights)
     return bool(gather.directions < _LEAST_DIRECTIONS or alike.max() > _MOST_ALIKE)
+
+
+def _is_multiple(fit: Fit) -> bool:
+    """H-κ takes PpPs for Ps where the crust is thinner than it searches. Then the true Ps comes earlier, and a
+    negative PpSs later by as much as that Ps comes after P."""
+    times, pulse = fit.gather.times, fit.pulse
+    peaks = times[local_maxima(pulse)]
+    earlier = peaks[(peaks > fit.ps_time / PPPS_DELAYS[1]) & (peaks < fit.ps_time / PPPS_DELAYS[0])]
+    both = np.minimum(np.interp(earlier, times, pulse), -np.interp(fit.ps_time + earlier, times, pulse))
+    return bool((both > _ECHO_SHARE * abs(np.interp(fit.ps_time, times, pulse))).any())
 
 
 def _is_weak(fit: Fit) -> bool:

@@ -10,7 +10,7 @@ from pyglim.rf.bootstrap import Sample, effective_count
 from pyglim.rf.filters import fast_length
 from pyglim.rf.migrate import at_times
 from pyglim.rf.moveout import REFERENCE_SLOWNESS
-from pyglim.rf.records import Axis
+from pyglim.rf.records import Axis, RFs
 from pyglim.station.hk.surface import delays_per_km
 from pyglim.station.pooling import Pooled
 
@@ -29,9 +29,20 @@ def ps_delays(pooled: Pooled, ps_time: float) -> Floats:
     return own * (ps_time / delays_per_km(VP, _KAPPA, REFERENCE_SLOWNESS / KM_PER_DEGREE)[0] + pooled.lifts())
 
 
+def _direct_p(rfs: RFs, times: Floats, rate: float) -> Floats:
+    """The direct P on both components, at each RF's row of times. It is not split, and under a thin crust or a wide
+    Gaussian it reaches Ps. It is symmetric, so its shape is that of the mean radial before the onset."""
+    before = Axis.spanning((-_MARGIN_S, 0), rate).times
+    early = np.stack([at_times(rfs.traces[name], np.tile(before, (len(rfs), 1))) for name in COMPONENTS], axis=1)
+    early = np.where(np.isfinite(early), early, 0).astype(float)
+    shape = rfs.table["weight"] @ early[:, 0]
+    sizes = early @ shape / (shape @ shape or 1)
+    return (sizes[..., None] * np.interp(-np.abs(times), before, shape, 0)[:, None]).astype(np.float32)
+
+
 class Gather:
     """`traces` is over (RF, component, time) and `stacks` over (bin, component, time). Each trace is shifted so that
-    its Ps comes when it would at the reference slowness. Time that a record lacks is 0.
+    its Ps comes when it would at the reference slowness. The direct P is taken out, and time that a record lacks is 0.
 
     RFs from one direction share their scatterers, so a bin's weight levels off as it fills. The weights of `sample`
     are those that the RFs then have.
@@ -47,7 +58,7 @@ class Gather:
         own_times = self.times + (ps_delays(pooled, ps_time) - ps_time)[:, None]
         traces = np.stack([at_times(rfs.traces[name], own_times) for name in COMPONENTS], axis=1)
         is_known = np.isfinite(traces)
-        self.traces = np.where(is_known, traces, np.float32(0))
+        self.traces = np.where(is_known, traces - _direct_p(rfs, own_times, self.rate), np.float32(0))
 
         sample, azimuth = Sample.of(rfs, pooled.stations), rfs.table["back_azimuth"] % 360
         self.bins = np.unique(azimuth // BIN_DEGREES, return_inverse=True)[1]
