@@ -4,10 +4,10 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 import xarray as xr
 
@@ -15,6 +15,7 @@ from pyglim.errors import InputError
 from pyglim.explore.latest import Latest, stamp
 from pyglim.explore.views import ColumnView
 from pyglim.explore.wire import Answer, palette
+from pyglim.formats.ccp import read_ccp
 from pyglim.formats.results import read_picks
 from pyglim.formats.station_results import read_station_table
 from pyglim.jobs.query import Query
@@ -36,7 +37,7 @@ class Results:
     def volumes(self) -> dict[str, Path]:
         """Those in results/ and in the database's own folder. The recipe's own comes first."""
         beside = {f"../{path.name}": path for path in sorted(self._query.folder.root.glob("[!.]*.nc"))}
-        return {name: path for name, path in (self._files("ccp", ".nc") | beside).items() if _is_volume(path)}
+        return {name: path for name, path in (self._files("ccp", ".nc") | beside).items() if _is_volume(*stamp(path))}
 
     def tables(self) -> dict[str, xr.Dataset]:
         """The tables with a row for each station. One that cannot be read is left out, with a warning."""
@@ -114,9 +115,10 @@ def named(known: dict[str, Any], name: str) -> Any:
     return known[name]
 
 
-def _is_volume(path: Path) -> bool:
+@lru_cache(maxsize=256)
+def _is_volume(path: Path, *_stamp: Any) -> bool:
     try:
-        with h5py.File(path, "r", locking=False) as file:
-            return {"bin", "amplitude", "hits", "station_latitude"} <= file.keys()
-    except OSError:
+        read_ccp(path).close()
+    except InputError:
         return path.stem.startswith("ccp")  # so that opening it says what is wrong
+    return True

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _REQUIRED = ("station", "flags")
+_SPELLED_EMPTY = ("na", "nan")  # by R and pandas. Other words for nothing, such as null, may be flags
 
 
 def read_station_table(path: Path) -> "xr.Dataset":
@@ -45,4 +46,5 @@ def _values(rows: list[Row], name: str) -> Any:
     if name not in _REQUIRED:
         with suppress(InputError):
             return np.array([row.number(name) for row in rows])
-    return np.array([row.text(name) if row.has(name) else "" for row in rows], str)
+    texts = (row.text(name) for row in rows)
+    return np.array(["" if text.lower() in _SPELLED_EMPTY else text for text in texts], str)
