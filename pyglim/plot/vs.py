@@ -12,7 +12,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 from pyglim.arguments import check_range
 from pyglim.errors import InputError, no_station_matches
 from pyglim.plot.colours import BLUE, RED
-from pyglim.plot.figure import add_title, joined, panels, require, station_title
+from pyglim.plot.figure import HALO, add_title, joined, panels, require, station_title
 from pyglim.text import counted
 
 SOURCE = "`Database.invert`"
@@ -64,7 +64,9 @@ def plot_vs(
     _draw_interfaces(figure.add_subplot(grid[:, 1], sharey=ax, label="interfaces"), result)
     _draw_rfs(figure.add_subplot(grid[0, 2] if lower else grid[:, 2], label="rfs"), result, groups)
     if lower:
-        for place, draw in zip(grid[1, 2].subgridspec(1, len(lower)), lower, strict=False):
+        for place, draw in zip(
+            grid[1, 2].subgridspec(1, len(lower), width_ratios=(2, 3)[: len(lower)]), lower, strict=False
+        ):
             draw(figure.add_subplot(place), result)
     figure.suptitle(_summary(result), x=0.01, ha="left", fontsize="medium", parse_math=False)
     return figure
@@ -107,6 +109,8 @@ def _summary(result: xr.Dataset) -> str:
     notes += ["90% intervals", _VS_FROM.get(result["vs_from"].item(), "")]
     first = joined(station_title(result), f"{moho}, crustal κ = {with_interval('kappa', '', 2)}")
     flags = ", ".join(result["flags"].item().split())
+    if "edge_of" in result and (edges := result["edge_of"].item()):
+        flags += f" (at the prior's bound of {', '.join(edges.split())})"
     return joined(first, joined(*notes, by="; "), flags and f"Flagged: {flags}", by="\n")
 
 
@@ -175,16 +179,20 @@ def _draw_dispersion(ax: Any, result: xr.Dataset) -> None:
     points = result.sortby("dispersion_period")
     fields = ("curve", "period", "observed", "error", "predicted", "low", "high")
     table = np.array([points[f"dispersion_{name}"].values for name in fields])
+    given, fitted = np.isfinite(table[2]), np.isfinite(table[4])
+    table = table[:, fitted if fitted.any() else given]
     for number, (name, colour) in enumerate(_CURVES.items()):
         _, period, observed, error, predicted, low, high = table[:, table[0] == number]
         if len(period):
-            dots = {"fmt": "o", "markersize": 2.5, "elinewidth": 0.5, "markerfacecolor": "white", "alpha": 0.7}
-            ax.errorbar(period, observed, error, color=colour, markeredgewidth=0.6, **dots)
+            faint = float(np.clip(25 / len(period), 0.12, 0.8))  # or hundreds of bars would hide the curve
+            ax.vlines(period, observed - error, observed + error, color=colour, linewidth=0.5, alpha=faint)
+            ax.plot(period, observed, "o", color=colour, markersize=2.5, markeredgewidth=0, alpha=faint**0.4)
             ax.fill_between(period, low, high, color=colour, **_BAND)
-            ax.plot(period, predicted, color=colour, linewidth=1.2, label=name, gid=name, zorder=3)
-    ax.set_ylim(np.nanmin(table[[2, 4]]) - 0.15, np.nanmax(table[[2, 4]]) + 0.15)  # some errors are several km/s
-    ax.legend(fontsize="x-small", frameon=False, handlelength=1.2)
-    _by_period(ax, "dispersion", "Dispersion")
+            ax.plot(period, predicted, color=colour, linewidth=1.2, label=name, gid=name, path_effects=HALO, zorder=3)
+    ax.set_ylim(np.nanmin(table[[2, 4]]) - 0.1, np.nanmax(table[[2, 4]]) + 0.1)  # some errors are several km/s
+    ax.legend(fontsize="x-small", frameon=False, handlelength=1.2, loc="lower right")
+    unfitted = int((given & ~fitted).sum())
+    _by_period(ax, "dispersion", "Dispersion" + f" ({unfitted:,} points not fitted)" * bool(unfitted))
 
 
 def _by_period(ax: Any, label: str, title: str) -> None:

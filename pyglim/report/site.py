@@ -1,7 +1,8 @@
 """Plan the report, deal out the stations' pages, and write its front page."""
 
 from collections import Counter
-from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,18 +17,19 @@ from pyglim.formats.station_arrays import grids_beside
 from pyglim.jobs.pooling import neighbourhoods
 from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
-from pyglim.plot.figure import draw_to
-from pyglim.plot.maps import project
 from pyglim.plot.station_maps import map_values, plot_hk_map
+from pyglim.report import sections
 from pyglim.report.files import STATIONS, claim, settle, write_page, write_text
-from pyglim.report.station import DPI, PageTask, page_files, write_station
+from pyglim.report.origins import Origins
+from pyglim.report.pictures import Gallery
+from pyglim.report.station import PageTask, page_files, write_station
 from pyglim.report.tables import NUMBERS, cells, flag_meanings, outcome_rows
 from pyglim.store.index import RAW
 from pyglim.text import counted
 
 _ASSETS = ("style.css", "sort.js")
-_MAPS = {"n": "Stations", "h_km": "Crustal thickness", "kappa": "Vp/Vs"}
-_MOST_LINKS = 3000  # on a map; more stations overlap too much to be clicked
+_MAPS = {"n": "Stations", "h_km": "Crustal thickness", "kappa": "Vp/Vs", "ice_km": "Ice"}
+_RESULTS = (("hk", ".csv"), ("split", ".csv"), ("vs", ".nc"), ("ccp", ".nc"), ("picks", ".csv"))
 _MOST_FAILURES_SHOWN = 10
 
 
@@ -55,11 +57,25 @@ def write_report(pool: Pool, query: Query, root: Path | None = None) -> Report:
     kept = current_hk(table, readers) if stackable else None
     tasks = _tasks(root, query, readers, kept)
     fixed = ["index.html", *_ASSETS]
-    planned = [*fixed, *(f"{name}.png" for name in _MAPS), *(f for task in tasks for f in page_files(task.station))]
-    claim(root, planned, [*query.inputs(), table, grids_beside(table)])
+    planned = [*fixed, *(f"{name}.png" for name in (*_MAPS, *sections.FIGURES))]
+    planned += [file for task in tasks for file in page_files(task.station)]
+    results = [query.result(*name) for name in _RESULTS]
+    claim(root, planned, [*query.inputs(), *results, *map(grids_beside, results)])
     for name in _ASSETS:
         write_text(root / name, (files("pyglim.report") / name).read_text("utf-8").rstrip())
 
+    origins, parts = Origins(query, readers), []
+    if stackable:
+        parts += [
+            sections.dips(root, origins, kept),
+            sections.splitting(root, origins),
+            sections.profiles(root, origins),
+        ]
+    if readers:
+        parts.insert(0, sections.volume(root, origins))
+    tasks = [
+        replace(task, results=[p.stations[task.station] for p in parts if task.station in p.stations]) for task in tasks
+    ]
     pages = list(progress.track(pool.map(write_station, tasks), len(tasks), "Drawing stations"))
     pages.sort(key=lambda page: page.row["station"])
     rows = [page.row for page in pages]
@@ -72,16 +88,19 @@ def write_report(pool: Pool, query: Query, root: Path | None = None) -> Report:
         rows=list(zip(rows, shown, strict=True)),
         headings={name: NUMBERS[name][0] for name in NUMBERS if any(name in row for row in shown)},
         summary=f"{counted(len(rows), 'station')}, {counted(sum(row['n'] for row in rows), 'receiver function')}",
-        maps=maps,
+        maps=maps.pictures,
+        sections=parts,
         hk_source=source,
         flags=flag_meanings(rows),
         outcomes=outcome_rows(sum((task.tally.get(query.recipe, Counter()) for task in tasks), Counter())),
         misses=outcome_rows(sum((task.tally.get(RAW, Counter()) for task in tasks), Counter())),
     )
     written = [page_files(row["station"])[0] for row in rows]
-    written += [f"{STATIONS}/{picture.file}" for page in pages for picture in page.pictures if picture.file]
-    settle(root, [*fixed, *(entry["file"] for entry in maps), *written])
-    return Report(root / "index.html", len(rows), source, [failure for page in pages for failure in page.failures])
+    written += [f"{STATIONS}/{file}" for page in pages for file in page.gallery.files()]
+    front = [maps, *(part.gallery for part in parts)]
+    settle(root, [*fixed, *(file for gallery in front for file in gallery.files()), *written])
+    failures = [failure for gallery in (*front, *(page.gallery for page in pages)) for failure in gallery.failures]
+    return Report(root / "index.html", len(rows), source, failures)
 
 
 def _readers(query: Query) -> list[StationReader]:
@@ -117,10 +136,10 @@ def _hk_source(table: Path, kept: xr.Dataset | None) -> str:
     return f"H-κ was stacked with the default settings, since results/{table.name} {cause}. `pyglim hk` makes it."
 
 
-def _maps(root: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _maps(root: Path, rows: list[dict[str, Any]]) -> Gallery:
     columns = {name: np.array([row.get(name) for row in rows], float) for name in ("latitude", "longitude", *_MAPS)}
     latitude, longitude, count = columns["latitude"], columns["longitude"], columns["n"]
-    columns["flags"] = np.array([row.get("flags", "") for row in rows])
+    columns |= {name: np.array([row.get(name, "") for row in rows]) for name in ("station", "flags")}
     table = xr.Dataset({name: ("station", values) for name, values in columns.items()})
 
     def draw(column: str) -> Any:
@@ -129,15 +148,8 @@ def _maps(root: Path, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
             return map_values(latitude, longitude, count, count == 0, ("With RFs", "With none"), column, None, scale)
         return plot_hk_map(table, column)
 
-    drawable = [name for name in _MAPS if np.isfinite(latitude + longitude + columns[name]).any()]
-    return [_linked_map(root, name, draw, rows, (latitude, longitude)) for name in drawable]
-
-
-def _linked_map(
-    root: Path, column: str, draw: Callable[[str], Any], rows: list[dict[str, Any]], places: Any
-) -> dict[str, Any]:
-    """Draw a map, and find where on the picture each station lies, in per cent from the top left."""
-    ax = draw_to(root / f"{column}.png", lambda: draw(column), DPI)
-    x, y = 100 * (ax.transData - ax.figure.transFigure).transform(project(ax.projection, *places).T).T
-    links = [(row["station"], left, 100 - up) for row, left, up in zip(rows, x, y, strict=True) if np.isfinite(left)]
-    return {"title": _MAPS[column], "file": f"{column}.png", "links": links if len(links) <= _MOST_LINKS else []}
+    gallery = Gallery(root, "Front page")
+    for name, title in _MAPS.items():
+        if np.isfinite(latitude + longitude + columns[name]).any():
+            gallery.draw(name, title, partial(draw, name), table)
+    return gallery

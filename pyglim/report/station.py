@@ -1,13 +1,12 @@
 """One station's page. Workers draw these."""
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import xarray as xr
-from matplotlib import style
 
 from pyglim import plot
 from pyglim.api.analysis import harmonics
@@ -19,31 +18,25 @@ from pyglim.errors import InputError
 from pyglim.jobs.pooling import Neighbourhood
 from pyglim.jobs.provenance import in_words, ways_of
 from pyglim.jobs.query import Query, StationReader
-from pyglim.plot.figure import draw_to
 from pyglim.report.files import STATIONS, write_page
+from pyglim.report.pictures import Gallery
+from pyglim.report.sections import Result
 from pyglim.report.tables import NUMBERS, cells, flag_meanings, outcome_rows
 from pyglim.rf.dataset import columns
 from pyglim.rf.reasons import ACCEPTED
-from pyglim.station.hk.estimate import COLUMNS
+from pyglim.station.hk.estimate import ALL_COLUMNS
 from pyglim.store.index import RAW
 from pyglim.store.rfs import RFStation
 
-DPI = 110
 FIGURES = {
     "rfs": "Receiver functions",
     "hk": "H-κ stack",
+    "split": "Splitting of Ps",
+    "vs": "Vs profile",
     "harmonics": "Harmonics",
     "events": "Events",
     "record": "A rejected record",
 }
-
-
-class Picture(NamedTuple):
-    """A figure's file, or why there is none."""
-
-    title: str
-    file: str = ""
-    note: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +54,7 @@ class PageTask:
     kept: xr.Dataset | None  # its row of hk.csv, if that is current
     pool: Neighbourhood | None  # the stations that went into that row
     neighbours: tuple[str, str]  # the pages before and after
+    results: Sequence[Result] = ()
 
 
 @dataclass
@@ -68,8 +62,7 @@ class Page:
     """What a page shows, and what the index needs from it."""
 
     row: dict[str, Any]
-    pictures: list[Picture] = field(default_factory=list)
-    failures: list[str] = field(default_factory=list)
+    gallery: Gallery
 
 
 def page_files(station: str) -> list[str]:
@@ -79,27 +72,35 @@ def page_files(station: str) -> list[str]:
 
 def write_station(task: PageTask) -> Page:
     """Draw a station's figures and write its page. A figure that cannot be drawn leaves a note in its place."""
-    page = Page({"station": task.station, "latitude": task.latitude, "longitude": task.longitude, "n": 0})
+    gallery = Gallery(task.root / STATIONS, task.station, f"{task.station}.")
+    page = Page({"station": task.station, "latitude": task.latitude, "longitude": task.longitude, "n": 0}, gallery)
+
+    def draw(name: str, figure: Callable[[], Any]) -> None:
+        gallery.draw(name, FIGURES[name], figure)
+
     counts = task.tally.get(task.query.recipe, Counter())
-    rfs = _attempt(task, page, "rfs", lambda: _read(task))
+    rfs = gallery.attempt("rfs", FIGURES["rfs"], lambda: _read(task))
     if rfs is not None:
         page.row["n"] = rfs.sizes["record"]
-        _draw(task, page, "rfs", lambda: _with_margins(plot.plot_rfs(rfs)))
+        draw("rfs", lambda: _with_margins(plot.plot_rfs(rfs)))
         if not is_shear(rfs.attrs["phase"]):
-            _draw(task, page, "hk", lambda: _draw_hk(task, page, rfs))
-        _draw(task, page, "harmonics", lambda: _with_margins(plot.plot_harmonics(harmonics(rfs))))
+            draw("hk", lambda: _draw_hk(task, page, rfs))
+        for result in task.results:
+            draw(result.name, result.draw)
+        draw("harmonics", lambda: _with_margins(plot.plot_harmonics(harmonics(rfs))))
     if task.segments:
-        _draw(task, page, "events", lambda: plot.plot_events(_outcomes(task)))
+        draw("events", lambda: plot.plot_events(_outcomes(task)))
     if counts.total() and not counts[ACCEPTED]:
         choice = {"recipe": task.query.recipe, "reason": counts.most_common(1)[0][0]}
         database = Database(task.query.folder.root)
-        _draw(task, page, "record", lambda: plot.plot_record(database, task.station, **choice))  # type: ignore[arg-type]
+        draw("record", lambda: plot.plot_record(database, task.station, **choice))  # type: ignore[arg-type]
     ways = ways_of(task.reader.read(())) if task.reader and rfs is not None else []
     write_page(
         task.root / page_files(task.station)[0],
         "station.html",
         task=task,
         page=page,
+        results={FIGURES[result.name]: result for result in task.results},
         made="; ".join(map(in_words, ways)),
         facts=[(NUMBERS[name][0], text) for name, text in cells(page.row).items()],
         flags=flag_meanings([page.row]),
@@ -126,7 +127,7 @@ def _read(task: PageTask) -> Any:
 def _draw_hk(task: PageTask, page: Page, rfs: Any) -> Any:
     table = task.query.result("hk", ".csv")
     result = hk_stack(rfs) if task.kept is None else kept_result(table, task.kept)
-    page.row |= {name: result[name].item() for name in COLUMNS if name not in page.row}
+    page.row |= {name: result[name].item() for name in ALL_COLUMNS if name in result.variables and name not in page.row}
     if task.kept is not None and task.pool and (task.pool.others or task.kept.attrs["equal_weights"]):
         rfs = stacked_rfs(task.pool, task.kept)
     return plot.plot_hk(result, rfs)
@@ -137,27 +138,3 @@ def _outcomes(task: PageTask) -> Any:
     return xr.Dataset(
         columns(RFStation.open(task.station, folder, task.segments).outcomes, ()), {"station": task.station}
     )
-
-
-def _draw(task: PageTask, page: Page, name: str, draw: Callable[[], Any]) -> None:
-    def save() -> None:
-        with style.context("default"):  # the user's own sizes of type would not fit the margins
-            draw_to(task.root / STATIONS / file, draw, DPI)
-        page.pictures.append(Picture(FIGURES[name], file))
-
-    file = f"{task.station}.{name}.png"
-    _attempt(task, page, name, save)
-
-
-def _attempt(task: PageTask, page: Page, name: str, step: Callable[[], Any]) -> Any:
-    """One bad station never ends the run. Data that do not suit a figure are no failure; anything else is."""
-    try:
-        return step()
-    except InputError as error:
-        page.pictures.append(Picture(FIGURES[name], note=str(error)))
-    except (OSError, MemoryError):
-        raise
-    except Exception as error:
-        page.pictures.append(Picture(FIGURES[name], note=f"This figure failed: {error}"))
-        page.failures.append(f"{task.station}, {name}: {error}")
-    return None

@@ -1,7 +1,7 @@
 """The rows of the report's tables."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pyglim.rf.reasons import ACCEPTED, MEANINGS
@@ -24,6 +24,9 @@ NUMBERS = {
     "h_ps_km": ("H from Ps (km)", ".1f"),
     "h_ps_std_km": ("σ H from Ps (km)", ".1f"),
     "sediment_km": ("Sediment (km)", ".1f"),
+    "ice_km": ("Ice (km)", ".2f"),
+    "dip_deg": ("Dip (°)", ".0f"),
+    "dip_direction_deg": ("Dip towards (°)", ".0f"),
     "vp_km_s": ("Vp (km/s)", ".2f"),
 }
 
@@ -40,7 +43,7 @@ def outcome_rows(tally: Counter[str]) -> Counted:
     return [(reason, tally[reason], MEANINGS.get(reason, "")) for reason in order]
 
 
-def flag_meanings(rows: Iterable[dict[str, Any]]) -> Counted:
-    """The H-κ flags of some stations, the commonest first."""
+def flag_meanings(rows: Iterable[dict[str, Any]], meanings: Mapping[str, str] = FLAGS) -> Counted:
+    """The flags of some stations, by default H-κ's, the commonest first."""
     counts = Counter(flag for row in rows for flag in row.get("flags", "").split())
-    return [(flag, count, FLAGS.get(flag, "")) for flag, count in counts.most_common()]
+    return [(flag, count, meanings.get(flag, "")) for flag, count in counts.most_common()]
