@@ -22,10 +22,10 @@ from pyglim.text import counted
 log = logging.getLogger(__name__)
 
 DIP_COLUMNS = {
-    "dip_deg": Column("degree"),
-    "dip_std_deg": Column("degree"),
-    "dip_direction_deg": Column("degree"),
-    "dip_direction_std_deg": Column("degree"),
+    "dip_deg": Column("degrees"),
+    "dip_std_deg": Column("degrees"),
+    "dip_direction_deg": Column("degrees"),
+    "dip_direction_std_deg": Column("degrees"),
 }
 _LEAST_DIP_DEG = 3.0  # less moves H by under half a kilometre, and the pools of Bayan Obo scatter by as much
 _STACK_CHI_SQUARE = 12.0  # of a flat Moho, by the bootstrap; a few sectors make its tail long
