@@ -22,6 +22,7 @@ from pyglim.jobs.pooling import neighbourhoods, read_pools
 from pyglim.jobs.query import Query
 from pyglim.station.splitting.estimate import SPLIT, estimate
 from pyglim.station.splitting.fit import split
+from pyglim.station.splitting.flags import NULL
 from pyglim.store.folder import Folder
 from tests.split_stations import outcome
 
@@ -50,7 +51,7 @@ def synthetic(pool):
             within = np.abs([(one.delay_off, one.fast_off) for one in sound]) <= 2
             misses = np.median(np.abs([(one.delay_error, one.fast_error) for one in sound]), axis=0)
             cells += [*map(share, (*within.T, within.all(axis=1))), f"{misses[0]:.3f}", f"{misses[1]:.1f}"]
-            cells.append(share([one.delay_off >= -2 for one in results if one.flags == "null"]))
+            cells.append(share([one.delay_off >= -2 for one in results if one.flags == NULL]))
         print(name, *cells, sep=" | ", flush=True)
 
 

@@ -17,6 +17,7 @@ from pyglim.plot.figure import add_colorbar, add_legend, add_title, joined, pane
 from pyglim.plot.maps import base_map, project
 from pyglim.plot.station_maps import flagged
 from pyglim.plot.wiggles import draw_wiggles
+from pyglim.station.splitting.flags import NULL
 from pyglim.station.splitting.summary import described
 from pyglim.text import counted
 
@@ -103,7 +104,7 @@ def _heading(result: xr.Dataset) -> str:
 def plot_split_map(table: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Map the fast axes as bars that are as long as the delays.
 
-    A station whose only flag is `null` is a ring. Any other flagged one is a grey dot, with a short bar if it has an
+    A station whose only flag is `null_split` is a ring. Any other flagged one is a grey dot, with a short bar if it has an
     axis. That bar says nothing of the delay.
 
     Args:
@@ -126,8 +127,8 @@ def plot_split_map(table: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     xy, along = _places_and_axes(ax, latitude, longitude, fast)
     placed = np.isfinite(xy).all(axis=1)
     flags = [str(words).split() for words in np.ravel(table["flags"])]
-    null = placed & np.array([words == ["null"] for words in flags])
-    has_axis = np.isfinite(fast + delay) & np.array(["null" not in words for words in flags])
+    null = placed & np.array([words == [NULL] for words in flags])
+    has_axis = np.isfinite(fast + delay) & np.array([NULL not in words for words in flags])
     sound, doubtful = placed & has_axis & ~flagged(table), placed & ~null & flagged(table)
 
     typical = np.ptp(ax.get_xlim()) * np.clip(0.6 / np.sqrt(len(fast)), *_BAR_SHARES)

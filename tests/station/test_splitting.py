@@ -1,9 +1,11 @@
 """The splitting of Ps: known crusts, what may pose as one, and the command."""
 
+import io
 import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from drawn import part, places_of, texts, wiggles
@@ -19,6 +21,7 @@ from pyglim.rf.dataset import one_station
 from pyglim.station.pooling import Pooled
 from pyglim.station.splitting.estimate import estimate
 from pyglim.station.splitting.fit import FAST_AXES, split
+from pyglim.station.splitting.flags import MEANINGS
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 AROUND = np.arange(2, 360, 15)
@@ -55,7 +58,7 @@ def test_raysums_anisotropic_crusts(data, name):
 @pytest.mark.parametrize("name", ["dip_moho", "porter_dip"])
 def test_raysums_dipping_interfaces_are_not_taken_for_splitting(data, name):
     rfs = raysum_rfs(data, name)
-    assert pyglim.split_ps(rfs).flags == "null dip"
+    assert pyglim.split_ps(rfs).flags == "null_split dip"
     for first in range(0, 360, 60):
         assert pyglim.split_ps(rfs.isel(record=(rfs.back_azimuth - first) % 360 < 150)).flags != ""
 
@@ -106,8 +109,8 @@ def test_the_quick_misfit_is_the_sum_of_squares():
 @pytest.mark.parametrize(
     ("flag", "rfs", "options"),
     [
-        ("null", lambda: noisy_rfs(random_crust(3), 3, events=60), {}),
-        ("null", lambda: rfs_of([(35, *CRUST), MANTLE]), {}),
+        ("null_split", lambda: noisy_rfs(random_crust(3), 3, events=60), {}),
+        ("null_split", lambda: rfs_of([(35, *CRUST), MANTLE]), {}),
         ("multiple", lambda: rfs_of(crust(6, thickness=12)), {}),
         ("few", lambda: rfs_of(crust(), AROUND[::3]), {}),
         ("azimuths", lambda: rfs_of(crust(), np.r_[20:50:2]), {}),
@@ -125,11 +128,15 @@ def test_flags(flag, rfs, options):
     assert flag in pyglim.split_ps(rfs(), **options).flags.item().split()
 
 
+def test_pandas_takes_no_flag_for_an_empty_cell():
+    assert pd.read_csv(io.StringIO("\n".join(["flags", *MEANINGS])))["flags"].tolist() == list(MEANINGS)
+
+
 def test_ps_that_varies_in_time_alone_is_a_misfit():
     """A ridge in the Moho does this, and anisotropy would move the transverse too."""
     rfs = rfs_of(crust())
     noise = noisy_rfs(random_crust(3), 3, events=60).transverse.sel(time=rfs.time).values[: len(AROUND)]
-    assert pyglim.split_ps(rfs.assign(transverse=(("record", "time"), noise / 4))).flags in ("null", "misfit")
+    assert pyglim.split_ps(rfs.assign(transverse=(("record", "time"), noise / 4))).flags in ("null_split", "misfit")
 
 
 @pytest.mark.parametrize("angle", [-25, 7])
@@ -233,7 +240,7 @@ def test_bars_on_the_map_point_along_their_axes_where_north_is_not_up(no_window)
         "longitude": [-30, 40, 0, 10, 20, 0],
         "fast_deg": [30, 100, 10, 10, 10, 10],
         "delay_s": [0.2, 0.4, 0.1, 1.5, 0.1, 0.3],
-        "flags": ["", "", "null", "misfit", "null few", ""],
+        "flags": ["", "", "null_split", "misfit", "null_split few", ""],
     }
     ax = pyglim.plot_split_map(xr.Dataset({name: ("station", values) for name, values in columns.items()}))
     bars = part(ax, "sound").get_segments()

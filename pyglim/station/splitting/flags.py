@@ -31,13 +31,14 @@ _MOST_TURN = 10.0  # degrees; the fast axis is out by as much
 _SURFACE_VS = 3.5  # km/s
 _DAMPING = 0.02  # of the harmonics of the direct P, for back-azimuths that cannot tell them from a constant
 
+NULL = "null_split"  # pandas would read a bare "null" as an empty cell, which means sound
 FROM_HK = ("sediment", "water", "moved")
 MEANINGS = {
     "few": hk.MEANINGS["few"],
     "azimuths": "the back-azimuths are too few or too alike",
     "weak": "Ps does not stand out",
     "multiple": "the pulse may be the PpPs of a shallower interface",
-    "null": "no splitting is resolved, so the fast axis means nothing",
+    NULL: "no splitting is resolved, so the fast axis means nothing",
     "edge": "the delay is the longest that was searched",
     "uncertain": "the errors are so large that noise may have been fitted",
     "misfit": f"the correction removes under {_LEAST_REMOVED:g}% of the transverse energy",
@@ -90,7 +91,7 @@ def raised(fit: Fit, errors: Errors, sample: Sample, turn: Turn) -> set[str]:
         "azimuths": _are_too_alike(fit.gather),
         "weak": _is_weak(fit),
         "multiple": _is_multiple(fit),
-        "null": is_null,
+        NULL: is_null,
         "edge": fit.delay > fit.delays[-2],
         "uncertain": not is_null and max(errors.delay, errors.across / 2) > _MOST_ERROR_S,
         "misfit": not is_null and transverse_removed(fit) < _LEAST_REMOVED,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyglim.config.split import SplitSettings
-from pyglim.station.splitting.flags import MEANINGS
+from pyglim.station.splitting.flags import MEANINGS, NULL
 from pyglim.text import counted
 
 _LISTED = 10  # stations
@@ -18,7 +18,7 @@ def described(row: Any) -> str:
     fast, fast_std, delay, delay_std = (
         float(row[name]) for name in ("fast_deg", "fast_std_deg", "delay_s", "delay_std_s")
     )
-    if "null" in str(np.asarray(row["flags"])).split():
+    if NULL in str(np.asarray(row["flags"])).split():
         return f"delay under {delay + 2 * delay_std:.2f} s"
     return f"fast axis {fast:.0f} ± {fast_std:.0f}°, delay {delay:.2f} ± {delay_std:.2f} s"
 
@@ -26,7 +26,7 @@ def described(row: Any) -> str:
 def summary(columns: dict[str, list[Any]], settings: SplitSettings) -> list[str]:
     """The results of a few stations; how many are sound, and how many carry each flag."""
     rows = [{name: cells[place] for name, cells in columns.items()} for place in range(len(columns["station"]))]
-    sound, nulls = [row for row in rows if not row["flags"]], columns["flags"].count("null")
+    sound, nulls = [row for row in rows if not row["flags"]], columns["flags"].count(NULL)
     flags = Counter(" ".join(columns["flags"]).split())
     lines = []
     if len(rows) <= _LISTED:
