@@ -188,7 +188,7 @@ def _advance(s: Floats, i: int, step: float, must_halve: bool) -> bool:
     else:
         s[_HIGH + i], s[_HIGH_MISFIT + i] = trial, abs(misfit)
     low, high = s[_LOW + i], s[_HIGH + i]
-    if low >= s[_CEILING + i] or not math.isfinite(misfit):
+    if low >= s[_CEILING + i] or not abs(misfit) < np.inf:
         s[_ROOT + i] = np.nan
         return False
     # Near the ceiling the misfit has a branch point, and is straight only over a narrower bracket.

@@ -146,3 +146,12 @@ def test_joint96s_83_layers_agree_with_disba(data):
     layers, periods = np.loadtxt(data / "snu/end.mod", skiprows=12)[:, :4], np.geomspace(2, 230, 12)
     expected = [by_disba(layers, period, False, 0.002) for period in periods]
     assert dispersion(layers, periods, False, False, False) == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("love", [False, True])
+@pytest.mark.parametrize("column", range(4))
+def test_a_layer_that_is_no_number_loses_the_root(love, column):
+    layers = layers_of([10, 20], [3.0, 3.6, 4.5])
+    layers[1, column] = np.nan
+    is_unused = love and column == 1  # Love waves know no Vp
+    assert (np.isnan(dispersion(layers, PERIODS, love, False, False)) != is_unused).all()
