@@ -29,6 +29,9 @@ from pyglim.store.folder import Folder
 SECTION = ((46.0, 8.0), (46.0, 12.0))
 _MARK = "SYNTHETIC.txt"
 _KAPPA, _VP, _EVENTS = 1.73, 6.1, 48
+_TURNED, _TURN = "XB.S14", 140.0
+_BASIN_KM = {"XB.S17": 1.0, "XB.S18": 1.6}
+_SEDIMENT = (2.6, 1.1, 2.1)  # Vp, Vs and density
 _SECTIONS = """\
 [events]
 provider = "WEST"
@@ -54,18 +57,31 @@ def true_thickness(longitude: Numbers) -> Numbers:
 
 
 def stations() -> list[synthetic.SyntheticStation]:
-    """Two networks along one line. Every fourth sensor is not aligned with north."""
+    """Two networks along one line, with a basin and one sensor that is turned from what its metadata say.
+
+    Every fourth sensor is not aligned with north either, but its metadata know that.
+    """
+    names = [f"{'XA' if i < 10 else 'XB'}.S{i + 1:02d}" for i in range(21)]
+    longitudes = np.linspace(8, 12, len(names)).round(3).tolist()
     return [
         synthetic.SyntheticStation(
-            f"{'XA' if i < 10 else 'XB'}.S{i + 1:02d}",
+            name,
             46 + 0.04 * (-1) ** i,
             longitude,
-            synthetic.crust(true_thickness(longitude), _KAPPA, _VP),
+            _layers(true_thickness(longitude), _BASIN_KM.get(name, 0)),
             azimuth=37.0 * i % 360 if i % 4 == 3 else None,
-            noise=0.07 + 0.02 * (i % 5),
+            noise=0.12 + 0.02 * (i % 5),
+            turn=_TURN if name == _TURNED else 0,
+            coloured_noise=True,
+            scatter=0.025,
         )
-        for i, longitude in enumerate(np.linspace(8, 12, 21).round(3).tolist())
+        for i, (name, longitude) in enumerate(zip(names, longitudes, strict=True))
     ]
+
+
+def _layers(moho_km: Numbers, sediment_km: float) -> tuple[tuple[float, ...], ...]:
+    below = synthetic.crust(float(moho_km) - sediment_km, _KAPPA, _VP)
+    return ((sediment_km, *_SEDIMENT), *below) if sediment_km else below
 
 
 def demo(pool: Pool, root: Path) -> Iterator[str]:
@@ -121,9 +137,9 @@ def _holdings(network: str, events: Table, miniseed_version: int) -> Holdings:
     for station in members:
         traces = []
         for event, storm in zip(events, weather, strict=True):
-            noise = station.noise * storm * 10 ** (0.4 * (6.4 - event["magnitude"]))
+            noise = station.noise * storm * 10 ** (0.6 * (6.4 - event["magnitude"]))
             if outages.random() > 0.03:
-                traces += synthetic.recording(replace(station, noise=noise), event)
+                traces += synthetic.recording(replace(station, noise=noise), event, long_source=True)
         holdings.add_stream(traces, miniseed_version)
     return holdings
 
@@ -138,8 +154,17 @@ def _comparison(table: dict[str, list[Any]], folder: Folder) -> Iterator[str]:
         )
         values = f"{table['n'][i]:>4} {truth[i]:>7.1f} {h:>13} {_KAPPA:>7.3f} {kappa:>15}"
         yield f"{name:<8} {values}  {table['flags'][i]}".rstrip()
-    worst_h, worst_kappa = (np.abs(table["h_km"] - truth).max(), np.abs(np.subtract(table["kappa"], _KAPPA)).max())
-    yield f"\nH-κ: H is within {worst_h:.1f} km and κ within {worst_kappa:.3f} of the truth at every station."
+    sound = np.array(table["flags"]) == ""
+    worst_h = np.abs(table["h_km"] - truth)[sound].max(initial=0)
+    worst_kappa = np.abs(np.subtract(table["kappa"], _KAPPA))[sound].max(initial=0)
+    yield (
+        f"\nH-κ: H is within {worst_h:.1f} km and κ within {worst_kappa:.3f} of the truth "
+        f"at the {sound.sum()} stations with no flag."
+    )
+    yield (
+        f"{_TURNED} was made with a sensor turned by {_TURN:g}°, and {' and '.join(_BASIN_KM)} on a basin. "
+        "The tutorial mends them."
+    )
     with read_ccp(folder.results / "ccp.nc") as volume:
         picks = volume.pick(25, 60, min_hits=10)
     write_picks(folder.results / "picks.csv", picks)

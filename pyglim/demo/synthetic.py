@@ -20,6 +20,7 @@ HALF_WINDOW_S = 150.0
 _POLES = (-0.037 + 0.037j, -0.037 - 0.037j)  # a 120 s seismometer
 _COUNTS_PER_M_S = 6e8
 _PEAK_M_S = 2e-6
+_PP_S_PER_KM = 0.27  # the delay of pP for each km of the source's depth
 
 
 def crust(thickness: float, kappa: float = 1.75, vp: float = 6.3) -> tuple[tuple[float, ...], ...]:
@@ -41,6 +42,9 @@ class SyntheticStation:
     rate: float = 20.0
     location: str = ""
     band: str = "BH"
+    turn: float = 0.0  # degrees clockwise from where the metadata say that the horizontals point
+    coloured_noise: bool = False  # noise that differs by day and by component, in place of steady microseisms
+    scatter: float = 0.0  # a coda on the horizontals, which events within 30° of back-azimuth share
 
     @property
     def axes(self) -> dict[str, tuple[float, float]]:
@@ -86,7 +90,7 @@ def inventory(stations: Sequence[SyntheticStation]) -> Any:
     return Inventory([Network(code, members) for code, members in networks.items()], source="pyglim, synthetic")
 
 
-def recording(station: SyntheticStation, event: Any, phase: str = "P") -> Any:
+def recording(station: SyntheticStation, event: Any, phase: str = "P", long_source: bool = False) -> Any:
     """An ObsPy Stream of counts around a phase of one row of an EVENT table; empty if it does not arrive."""
     from obspy import Stream, Trace, UTCDateTime
 
@@ -105,15 +109,17 @@ def recording(station: SyntheticStation, event: Any, phase: str = "P") -> Any:
     motion[:, band] = surface_motion(
         check_layers(station.layers), float(slowness) / KM_PER_DEGREE, omega, is_shear(phase)
     )
-    vertical, radial = (
-        motion * _source(int(event["event"]), frequency, phase) * np.exp(-2j * np.pi * frequency * (onset - start))
-    )
+    source = _long_source(event, frequency) if long_source else _source(int(event["event"]), frequency, phase)
+    vertical, radial = motion * source * np.exp(-2j * np.pi * frequency * (onset - start))
     random = np.random.default_rng([zlib.crc32(f"{station.name}{phase}".encode()), int(event["event"])])
     network, code = station.name.split(".")
     traces = []
     for channel, (azimuth, dip) in station.axes.items():
-        ground = vertical if dip else radial * np.cos(np.radians(azimuth - back_azimuth - 180))
-        spectrum = (ground + station.noise * _noise(random, frequency)) * _PEAK_M_S * _response(frequency)
+        ground = vertical if dip else radial * np.cos(np.radians(azimuth + station.turn - back_azimuth - 180))
+        if station.scatter and not dip:
+            ground += station.scatter * vertical * _coda(f"{station.name}{channel}{back_azimuth // 30}", frequency)
+        noise = _coloured_noise(random, frequency, not dip) if station.coloured_noise else _noise(random, frequency)
+        spectrum = (ground + station.noise * noise) * _PEAK_M_S * _response(frequency)
         counts = np.round(np.fft.irfft(spectrum)[:count]).astype(np.int32)
         codes = {"network": network, "station": code, "location": station.location, "channel": channel}
         traces.append(Trace(counts, {**codes, "starttime": UTCDateTime(start), "sampling_rate": station.rate}))
@@ -127,6 +133,42 @@ def _source(key: int, frequency: Floats, phase: str) -> Complexes:
     corner = 0.5 if is_shear(phase) else 1.2
     spectrum = np.exp(-((frequency / corner) ** 2)) * (np.exp(-2j * np.pi * frequency[:, None] * times) @ heights)
     return spectrum / np.abs(np.fft.irfft(spectrum)).max()
+
+
+def _long_source(event: Any, frequency: Floats) -> Complexes:
+    """A rupture that starts weakly and lasts from 5 s at M5.6 to 30 s at M7.2, and its pP, with a peak of 1."""
+    random = np.random.default_rng(int(event["event"]))
+    duration = 5 * 10 ** (0.49 * (event["magnitude"] - 5.6))
+    share = np.minimum(_times(frequency) / duration, 1)
+    rupture = np.fft.rfft(share * (1 - share) ** 2 * random.normal(size=len(share)))
+    depth_phase = 1 + random.uniform(-0.7, 0.7) * np.exp(-2j * np.pi * frequency * _PP_S_PER_KM * event["event_depth"])
+    corner = random.uniform(0.3, 1.0)
+    spectrum = rupture * depth_phase * np.exp(-((frequency / 1.5) ** 2)) / (1 + 1j * frequency / corner) ** 2
+    return spectrum / np.abs(np.fft.irfft(spectrum)).max()
+
+
+def _coda(key: str, frequency: Floats) -> Complexes:
+    """Scattered waves that fade within a minute. An RF of them has a standard deviation of about 1 at first."""
+    time = _times(frequency)
+    spikes = np.random.default_rng(zlib.crc32(key.encode())).normal(size=len(time)) * np.exp(-time / 30) * (time > 0.5)
+    return np.fft.rfft(spikes) * np.sqrt(2 * time[1])
+
+
+def _times(frequency: Floats) -> Floats:
+    return np.arange(2 * (len(frequency) - 1)) / (2 * frequency[-1])
+
+
+def _coloured_noise(random: np.random.Generator, frequency: Floats, horizontal: bool) -> Complexes:
+    """Microseisms whose period varies, traffic near 2 Hz, and on a horizontal slow tilt as well.
+
+    The standard deviation is 1 on the vertical, and 1.4 on a horizontal.
+    """
+    microseisms = np.exp(-(((frequency - random.uniform(0.13, 0.25)) / 0.07) ** 2))
+    traffic = random.uniform(0.05, 0.25) * np.exp(-(((frequency - 2) / 1.2) ** 2))
+    tilt = 1.5 / (1 + (frequency / 0.03) ** 2) if horizontal else 0
+    floor = 0.15 / (1 + frequency)
+    spectrum = (random.normal(size=(len(frequency), 2)) @ [1, 1j]) * (microseisms + traffic + tilt + floor)
+    return (1.4 if horizontal else 1) * spectrum / np.fft.irfft(spectrum).std()
 
 
 def _noise(random: np.random.Generator, frequency: Floats) -> Complexes:
