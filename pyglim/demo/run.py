@@ -163,7 +163,7 @@ def _comparison(table: dict[str, list[Any]], folder: Folder) -> Iterator[str]:
     )
     yield (
         f"{_TURNED} was made with a sensor turned by {_TURN:g}°, and {' and '.join(_BASIN_KM)} on a basin. "
-        "The tutorial mends them."
+        "The tutorial mends them.\nAny other flag is a false alarm, raised by noise."
     )
     with read_ccp(folder.results / "ccp.nc") as volume:
         picks = volume.pick(25, 60, min_hits=10)
