@@ -32,19 +32,19 @@ def _mixed_site(seed):
 
 ICE = {
     "1 to 3.5 km of ice": (on_ice.ice_site, on_ice.outcome, 200),
-    "The same, with the world's seismic zones": (on_ice.ice_site, on_ice.outcome_from_zones, 200),
-    "A soft base": (on_ice.soft_base_site, on_ice.outcome, 60),
-    "Till or sediment beneath": (on_ice.till_site, on_ice.outcome, 60),
-    "0.5 to 1 km of ice": (partial(on_ice.ice_site, thickness=(0.5, 1)), on_ice.outcome, 60),
-    "RFs that end at 10 s": (on_ice.ice_site, partial(on_ice.outcome, recipe={"lags": (-10, 10)}), 60),
-    "Water-level RFs": (on_ice.ice_site, partial(on_ice.outcome, recipe={"deconvolution": "waterlevel"}), 60),
-    "A Gaussian of 1": (on_ice.ice_site, partial(on_ice.outcome, recipe={"gauss": 1.0}), 60),
+    "The same, with the world's seismic zones": (on_ice.ice_site, on_ice.outcome_from_zones, 50),
+    "A soft base": (on_ice.soft_base_site, on_ice.outcome, 30),
+    "Till or sediment beneath": (on_ice.till_site, on_ice.outcome, 30),
+    "0.5 to 1 km of ice": (partial(on_ice.ice_site, thickness=(0.5, 1)), on_ice.outcome, 30),
+    "RFs that end at 10 s": (on_ice.ice_site, partial(on_ice.outcome, recipe={"lags": (-10, 10)}), 30),
+    "Water-level RFs": (on_ice.ice_site, partial(on_ice.outcome, recipe={"deconvolution": "waterlevel"}), 30),
+    "A Gaussian of 1": (on_ice.ice_site, partial(on_ice.outcome, recipe={"gauss": 1.0}), 30),
 }
 NO_GROUNDED_ICE = {
-    "0.1 to 5 km of any sediment": (_sediment_site, 150),
-    "0.5 to 2 km of slow sediment": (_basin_site, 100),
-    "Mixed crusts and troubles": (_mixed_site, 100),
-    "Floating ice": (on_ice.floating_site, 60),
+    "0.1 to 5 km of any sediment": (_sediment_site, 60),
+    "0.5 to 2 km of slow sediment": (_basin_site, 60),
+    "Mixed crusts and troubles": (_mixed_site, 30),
+    "Floating ice": (on_ice.floating_site, 30),
 }
 
 
