@@ -24,7 +24,7 @@ from pyglim.text import counted
 _COLUMNS = 1200  # across a section
 # Ps at the Moho converts some 10 km from its station, and the multiples' Fresnel zones end at about 50 km.
 _REACH_KM = (10.0, 50.0)
-_HATCH = {"facecolor": "none", "edgecolor": "white", "hatch": "////", "linewidth": 0}
+_HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "white", "hatch": "////", "linewidth": 0}
 
 
 def plot_vs_section(
