@@ -5,11 +5,13 @@ import os
 import select
 import subprocess
 
-FLAGS = (
-    *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
-    *("--disable-component-update", "--disable-sync", "--remote-debugging-pipe"),
-    "--host-resolver-rules=MAP * ~NOTFOUND",
-)
+QUIET = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"),
+    *("--disable-component-update", "--disable-sync"),
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost",
+]
+"""These keep Chromium itself off the network."""
+FLAGS = ("--headless", "--remote-debugging-pipe", *QUIET)
 PATIENCE_S = 120
 
 

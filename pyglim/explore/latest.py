@@ -15,10 +15,10 @@ class Latest(Generic[Made]):
 
     def get(self, key: Any, make: Callable[[], Made]) -> Made:
         """What was made for this key, if that was the last; else what `make` gives now."""
-        if self._held is None or self._held[0] != key:
-            self._held = None
-            self._held = key, make()
-        return self._held[1]
+        if (held := self._held) is None or held[0] != key:
+            held = self._held = None  # so that the two are not in memory at once
+            held = self._held = key, make()
+        return held[1]
 
 
 def stamp(path: Path) -> tuple[Any, ...]:

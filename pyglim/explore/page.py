@@ -27,6 +27,9 @@ from pyglim.plot.figure import DPI
 from pyglim.plot.station_maps import flagged
 from pyglim.store.summary import RFSet
 
+SLOW = ("hk",)
+"""Calls that may take seconds, and change nothing."""
+
 _PREVIEW_DPI = 110
 
 
@@ -38,7 +41,7 @@ class FigureRequest(Frozen):
 
 
 class Page:
-    """The state behind the page. `answer` takes one call at a time."""
+    """The state behind the page. `answer` takes one call at a time, and any of SLOW beside it."""
 
     def __init__(self, query: Query) -> None:
         query.folder.require()
@@ -58,6 +61,7 @@ class Page:
             "hk": self._crust.answer,
             "results": self._station_results,
             "choose": self._choose,
+            "status": self.rejections.status,
             "undo": self._undo,
             "discard": self._discard,
             "save": self._save,

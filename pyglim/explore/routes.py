@@ -1,11 +1,13 @@
 """The server's routes. None answers without the token, nor to another origin."""
 
+import asyncio
 import json
 import logging
 import re
 import secrets
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from importlib.resources import files
 from typing import Any
@@ -14,7 +16,7 @@ from bokeh.util.paths import static_path
 from tornado.web import Application, HTTPError, RequestHandler
 
 from pyglim.errors import PyglimError, explaining_memory
-from pyglim.explore.page import Page
+from pyglim.explore.page import SLOW, Page
 from pyglim.explore.wire import to_json
 
 log = logging.getLogger(__name__)
@@ -90,7 +92,7 @@ class _File(_Guarded):
 
 
 class _Call(_Guarded):
-    def post(self, call: str) -> None:
+    async def post(self, call: str) -> None:
         page = self.settings["page"]
         if call not in page.calls:
             raise HTTPError(404)
@@ -98,9 +100,15 @@ class _Call(_Guarded):
             arguments = dict(json.loads(self.request.body or b"{}"))
         except (ValueError, TypeError):
             raise HTTPError(400) from None
-        try:
+
+        def work() -> str:
             with _warnings() as warnings, explaining_memory():
-                answer = to_json({**page.answer(call, arguments), "warnings": warnings})
+                return to_json({**page.answer(call, arguments), "warnings": warnings})
+
+        try:
+            answer = await _aside(work) if call in SLOW else work()
+        except asyncio.CancelledError:  # the server is ending
+            return
         except (PyglimError, OSError) as error:
             self.refuse(400, str(error))
         except Exception as error:
@@ -109,6 +117,21 @@ class _Call(_Guarded):
         else:
             self.set_header("Content-Type", "application/json")
             self.finish(answer)
+
+
+async def _aside(work: Callable[[], str]) -> str:
+    """Work in a thread that, unlike an executor's, does not keep Ctrl-C waiting."""
+    done: Future[str] = Future()
+    done.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            done.set_result(work())
+        except Exception as error:
+            done.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return await asyncio.wrap_future(done)
 
 
 @contextmanager

@@ -62,7 +62,7 @@ export class Ground extends Plot {
   fit(places) {
     const box = boxOf(places.map(this.toPoint));
     this.box = this.isGlobal || !Number.isFinite(box[0]) ? [-180, -90, 180, 90].map((degrees) => degrees * KM_PER_DEGREE) : box;
-    const [west, south, east, north] = this.box, {width, height} = this.frame, margin = this.isGlobal ? 1 : 1.12;
+    const [west, south, east, north] = this.box, {width, height} = this.frame, margin = this.isGlobal ? 1.02 : 1.18;
     const scale = margin * Math.max(Math.max(east - west, LEAST_KM) / width, (north - south) / height);
     this.#look((west + east) / 2, (south + north) / 2, scale);
     this.fitted = {places, start: this.figure.x_range.start};
@@ -87,8 +87,9 @@ export class Ground extends Plot {
     const point = (across, up) => [xs.start + across * (xs.end - xs.start), ys.start + up * (ys.end - ys.start)];
     const {parallels, meridians} = this.#graticule(point);
     this.showGraticule([...parallels, ...meridians]);
-    label(this.yAxis, parallels.map((line) => [crossing(line.xs, line.ys, xs.start), degreeText(line.degrees, "SN")]));
-    label(this.xAxis, meridians.map((line) => [crossing(line.ys, line.xs, ys.start), degreeText(wrapped(line.degrees), "WE")]));
+    const at = this.isGlobal ? (_, others) => others[0] : crossing; // its lines are straight, and may end inside the frame
+    label(this.yAxis, parallels.map((line) => [at(line.xs, line.ys, xs.start), degreeText(line.degrees, "SN")]));
+    label(this.xAxis, meridians.map((line) => [at(line.ys, line.xs, ys.start), degreeText(wrapped(line.degrees), "WE")]));
     const most = (xs.end - xs.start) / 4, decade = 10 ** Math.floor(Math.log10(most));
     const km = decade * [5, 2, 1].find((factor) => factor * decade <= most), [x, y] = point(0.04, 0.035);
     const isTrue = Math.abs(distanceAndAzimuth(this.toPlace([x, y]), this.toPlace([x + km, y]))[0] / km - 1) < 0.05;
@@ -117,11 +118,10 @@ export class Ground extends Plot {
   }
 }
 
-/** The other coordinate of a line where one first passes a level. A line that ends short of it is taken at its end. */
+/** The other coordinate of a line where one first passes a level. */
 function crossing(ones, others, level) {
   const i = ones.findIndex((one, at) => (one - level) * (ones[at + 1] - level) <= 0 && one !== ones[at + 1]);
-  if (i >= 0) return others[i] + ((others[i + 1] - others[i]) * (level - ones[i])) / (ones[i + 1] - ones[i]);
-  return others.every((other) => !(Math.abs(other - others[0]) > 1e-6)) ? others[0] : NaN;
+  return i < 0 ? NaN : others[i] + ((others[i + 1] - others[i]) * (level - ones[i])) / (ones[i + 1] - ones[i]);
 }
 
 function degreeText(degrees, letters) {

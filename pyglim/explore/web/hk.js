@@ -2,27 +2,27 @@
 
 import {$, counted, element, facts, fixed, flagBox, hideTip, problem, short, showTip} from "./dom.js";
 import {between, colourScale, indexOn, MARK, palettes, Plot, raster} from "./plots.js";
-import {ask, refresher} from "./server.js";
+import {ask, refresher, working} from "./server.js";
 
 const PIXELS = 300;
 
 export class HK extends Plot {
+  changes = 0;
+
   /** `wanted` gives the station's view, and `found` is told the times of the Moho's phases. */
   constructor(options, wanted, found) {
     super("hk", [44, 4, 8, 38], {x_axis_label: "Crustal thickness H (km)", y_axis_label: "κ = Vp/Vs"});
     this.showImage = this.imageLayer();
     this.showEllipse = this.layer("multi_line", ["xs", "ys"], {line_color: MARK, line_width: 1.5});
     this.showMaximum = this.layer("scatter", ["x", "y"], {size: 5, fill_color: "white", line_color: "black"});
-    const drawn = (result, cause) => {
-      this.#draw(result, cause);
-      found(result?.phases);
-    };
-    const refresh = refresher(async (isOutdated) => {
-      const result = await ask("hk", wanted());
-      if (!isOutdated()) drawn(result);
-    }, (text) => drawn(null, text));
+    this.found = found;
+    const refresh = refresher(async () => {
+      const asked = this.changes;
+      const draw = (result, cause) => asked === this.changes && this.draw(result, cause);
+      await working(async () => draw(await ask("hk", wanted())), (text) => draw(null, text));
+    });
     this.refresh = () => {
-      this.fade();
+      this.outdate();
       refresh();
     };
     $("hk-settings").append(new Option(`of the last run: ${options}`, ""), new Option("the defaults", "default"));
@@ -31,14 +31,16 @@ export class HK extends Plot {
     this.element.onpointermove = (event) => this.#hover(event);
   }
 
-  /** Show that the result is no longer that of the RFs in view. */
-  fade(isStale = true) {
-    for (const id of ["hk", "hk-result"]) $(id).classList.toggle("stale", isStale);
+  /** The result is no longer that of the RFs in view, and nor is one that is on its way. */
+  outdate() {
+    this.changes++;
+    for (const id of ["hk", "hk-result"]) $(id).classList.add("stale");
   }
 
-  #draw(result, cause) {
+  draw(result, cause) {
     this.result = result;
-    this.fade(false);
+    this.found(result?.phases);
+    for (const id of ["hk", "hk-result"]) $(id).classList.remove("stale");
     problem("hk-problem", cause);
     $("hk-result").replaceChildren();
     if (!result) return;

@@ -30,6 +30,7 @@ export class Picker {
       panel.element.onpointermove = (event) => event.buttons || this.#hover(panel, event);
       panel.element.addEventListener("wheel", (event) => this.#scroll(event), {passive: false});
     }
+    this.panels[0].figure.properties.inner_height.change.connect(() => this.#draw());
     onChange(["gain", "rows"], () => this.#draw());
     $("sort").onchange = () => {
       this.#sort();
@@ -81,7 +82,10 @@ export class Picker {
 
   toggle() {
     const row = this.rows[this.cursor];
-    if (row && this.#count <= MOST_WIGGLES) this.choose([row], row.state === "kept");
+    if (!row || this.#count > MOST_WIGGLES) return;
+    this.choose([row], row.state === "kept");
+    if (row.state !== "excluded") row.state = row.state === "kept" ? "rejected" : "kept"; // until the server has answered
+    this.#draw();
   }
 
   get #count() {
@@ -103,7 +107,7 @@ export class Picker {
       const samples = ({number}) => traces[NAMES[i]].subarray(number * length, (number + 1) * length);
       if (traces[NAMES[i]]) panel.draw(traces.time, shown, this.first, samples, height);
     });
-    const every = Math.ceil(count / 25), {yAxis} = this.panels[0];
+    const every = Math.ceil(count / Math.max(count > MOST_WIGGLES ? 10 : this.panels[0].frame.height / 17, 10)), {yAxis} = this.panels[0];
     label(yAxis, shown.map((row, i) => [this.first + i, sort.text(row)]).filter(([place]) => place % every === 0));
     yAxis.axis_label = sort.title || null;
     this.#mark(this.cursor);

@@ -14,6 +14,7 @@ export class Rejections {
     $("discard").onclick = () => this.#send("discard");
     $("save").onclick = () => this.#send("save");
     $("lines").onclick = () => working(async () => download(await ask("lines")));
+    addEventListener("focus", () => this.#send("status")); // another tab or an editor may have changed something
     addEventListener("beforeunload", (event) => this.status.unsaved && event.preventDefault());
   }
 
@@ -33,6 +34,7 @@ export class Rejections {
     }, (text) => {
       tell(text, true);
       if (call === "save") $("lines").hidden = false;
+      if (call === "choose") this.changed([]);
     });
   }
 
@@ -44,7 +46,7 @@ export class Rejections {
     $("unsaved").title = stations.join(", ");
     $("undo").disabled = !can_undo;
     $("discard").hidden = !unsaved;
-    $("lines").hidden = !(unsaved && cannot_save);
+    $("lines").hidden = !unsaved || (!cannot_save && $("lines").hidden);
     $("save").disabled = !unsaved || Boolean(cannot_save);
     if (!cannot_save) return;
     Object.assign($("save"), {textContent: "Cannot save here", title: cannot_save});

@@ -18,9 +18,13 @@ export class Station {
     const refresh = refresher((isOutdated) => this.#load(isOutdated), (text) => {
       [this.loaded, this.picker.rows] = [null, []];
       problem("station-problem", text);
+      this.hk.draw(null, "No result");
+      this.#list([]);
+      $("counts").textContent = "";
+      $("panels").classList.remove("stale");
     });
     this.refresh = () => {
-      this.hk.fade();
+      this.hk.outdate();
       refresh();
     };
     onChange(["first", "last"], this.refresh);
@@ -42,6 +46,7 @@ export class Station {
     if (![...$("station").options].some(({value}) => value === name)) return tell(`${name} has no RFs among those that are open.`);
     $("station").value = name;
     $("station-tab").textContent = `Station ${name}`;
+    $("panels").classList.add("stale");
     this.opened(name);
     this.refresh();
   }
@@ -59,15 +64,19 @@ export class Station {
     this.picker.update(stack);
     problem("station-problem");
     if (!isSame) {
-      this.picker.stacks[0].markPhases();
-      $("results").replaceChildren();
+      this.hk.draw(null, "Stacking…");
+      this.#list([]);
     }
-    if (isOutdated()) return void (this.listed = isSame && this.listed);
+    if (isOutdated()) return;
+    $("panels").classList.remove("stale");
     this.hk.refresh();
-    if (isSame && this.listed) return;
-    this.tables = (await ask("results", view)).tables;
-    this.listed = true;
-    $("results").replaceChildren(...this.tables.map((table) => this.#card(table)));
+    this.#list((await ask("results", view)).tables);
+  }
+
+  /** Cards that are the same stay, with whatever the user has unfolded. */
+  #list(tables) {
+    if (JSON.stringify(tables) !== JSON.stringify(this.tables)) $("results").replaceChildren(...tables.map((table) => this.#card(table)));
+    this.tables = tables;
   }
 
   #card({table, flags, main, all, figure}) {
