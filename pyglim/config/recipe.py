@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Callable, Iterable
+from functools import cache
 from os import PathLike
 from typing import Annotated, Any, Literal, Self
 
@@ -274,8 +275,13 @@ class Recipe(Frozen):
 
     def digest(self) -> bytes:
         """The recipe's identity. The ladder's defaults are left out, so that a new setting makes no RF stale."""
-        defaults = Recipe(phase=self.phase, quality="ladder").model_dump()
+        defaults = _ladder_defaults(self.phase)
         changed = {key: value for key, value in self.model_dump().items() if value != defaults[key]}
         return hashlib.sha256(
             json.dumps([_ALGORITHM, self.phase, changed], sort_keys=True, default=repr).encode()
         ).digest()
+
+
+@cache
+def _ladder_defaults(phase: Phase) -> dict[str, Any]:
+    return Recipe(phase=phase, quality="ladder").model_dump()
