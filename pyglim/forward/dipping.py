@@ -15,6 +15,7 @@ from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.errors import InputError
 from pyglim.forward.layers import Layer
 from pyglim.forward.plane_waves import DOWN, Waves, incident_wave, plane_waves, scattering, traction
+from pyglim.resources import check_work
 
 RAY = np.dtype(
     [
@@ -27,7 +28,8 @@ RAY = np.dtype(
     ]
 )
 _WEAKEST = 3e-4  # of the incident wave. As dips vanish, RFs are then within 1% of exact, or 4% under soft mud
-_MOST_RAYS = 2e6  # legs for one record: about a minute
+_LEG_STEPS = 10_000
+_REMEDY = "Give fewer records, fewer layers or weaker contrasts, or no dip."
 _MOST_AT_ONCE = 200_000  # legs in memory, at about 3 kB each
 
 
@@ -56,12 +58,13 @@ def dipping_response(
             pending += [rays[first], rays[~first]]
             continue
         legs += np.bincount(rays["record"], minlength=len(legs))
-        if legs.max() > _MOST_RAYS or len(rays) > _MOST_AT_ONCE:
-            raise InputError(
-                "These dipping layers have too many rays to follow. Give fewer layers or weaker contrasts, or no dip."
-            )
+        if len(rays) > _MOST_AT_ONCE:
+            raise InputError(f"These dipping layers have too many rays to follow. {_REMEDY}")
+        check_work(legs.max() * len(legs) * _LEG_STEPS, "Following the rays", _REMEDY)
         daughters, arrivals = advance(layers, sea, rays)
-        _add_arrivals(*(arrivals[name].copy() for name in ("record", "time", "displacement")), step, spectra)
+        _add_arrivals(
+            arrivals["record"].copy(), arrivals["time"].copy(), arrivals["displacement"].copy(), step, spectra
+        )
         daughters = _merged(daughters)
         strong = np.linalg.norm(daughters["displacement"], axis=1) > _WEAKEST
         if len(daughters := daughters[strong & (np.abs(daughters["time"]) < latest)]):

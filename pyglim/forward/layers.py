@@ -88,7 +88,8 @@ def read_layers(given: Layers) -> list[Layer]:
     """Checked layers, from rows of thickness, Vp, Vs and density, or mappings with these and further keys."""
     if not isinstance(given, Sequence):  # such as an array
         return [Layer(*row) for row in check_layers(given).tolist()]
-    rows, further = list(given), [dict[str, float]() for _ in given]
+    rows: list[Any] = list(given)
+    further: list[dict[str, float]] = [{} for _ in given]
     for index, layer in enumerate(given):
         if isinstance(layer, Mapping):
             named = {"thickness": 0.0, **layer} if index == len(given) - 1 else layer

@@ -34,8 +34,8 @@ def flat_response(
         delays[:, index] = layers[index].thickness * above.q * np.repeat([-1, 1], 3)
     direct = delays[..., slice(1, 3) if shear else slice(0, 1)].real.mean(axis=2).sum(axis=1)
 
-    q_water = np.sqrt(sea.vp**-2 - slowness**2 + 0j)
-    impedance = sea.density / np.where(q_water == 0, 1, q_water)
+    q_water = np.sqrt((sea.vp**-2 - slowness**2).astype(complex))
+    impedance = (sea.density / np.where(q_water == 0, 1, q_water)).astype(complex)
     spectra = np.empty((len(slowness), 3, len(omega)), complex)
     top = np.ascontiguousarray(waves[0].fields)
     step = float(omega[-1]) / max(len(omega) - 1, 1)

@@ -104,8 +104,8 @@ def _heading(result: xr.Dataset) -> str:
 def plot_split_map(table: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Map the fast axes as bars that are as long as the delays.
 
-    A station whose only flag is `null_split` is a ring. Any other flagged one is a grey dot, with a short bar if it has an
-    axis. That bar says nothing of the delay.
+    A station whose only flag is `null_split` is a ring. Any other flagged one is a grey dot, with a short bar if it
+    has an axis. That bar says nothing of the delay.
 
     Args:
         table: From `Database.split`.

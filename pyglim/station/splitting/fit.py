@@ -53,7 +53,8 @@ class Fit:
 
     def __init__(self, gather: Gather, ps_time: float, window: float, max_delay: float) -> None:
         self.gather, self.window, self.delays = gather, window, delay_axis(max_delay)
-        self._expected, self.ps_time, self.terms = ps_time, ps_time, np.zeros(4)
+        self._expected = self.ps_time = ps_time
+        self.terms: Floats = np.zeros(4)
         for _ in range(2):  # a long delay parts Ps into two pulses, and the window may start on either
             misfit = self.misfit()
             row, column = np.unravel_index(misfit.argmin(), misfit.shape)
@@ -150,7 +151,7 @@ class Fit:
         nudged = (split(pulses, azimuth, self.terms + nudge, omega) for nudge in _NUDGE_S * np.eye(4))
         slopes = np.stack([split(one, azimuth, -self.terms, omega) - pulses for one in nudged], axis=1) / _NUDGE_S
         slopes[:, :, 0] -= np.tensordot(gather.weights, slopes[:, :, 0], 1)  # what all radials share is the pulse's
-        slopes = self.unlike_pulse(slopes)
+        slopes[:] = self.unlike_pulse(slopes)
         curvatures = np.einsum("bkct,blct->bkl", slopes * self.taper, slopes)
         scale = self.taper @ np.gradient(self.pulse, 1 / gather.rate) ** 2 + _TINY
         return slopes * self.taper, gather.weights[:, None, None] * (curvatures + scale * np.diag(_DAMPING))
