@@ -46,8 +46,8 @@ def read_vp_table(path: Path) -> ByStation:
     """Each station's Vp, from a table or from either file of `pyglim invert`. An empty cell is as good as no row."""
     if holds_profiles(path):
         with open_profiles(path) as profiles:
-            columns = variables_of(profiles, path, "station", "vp_km_s", "flags")
-        rows = list(zip(*(column.tolist() for column in columns), strict=True))
+            found = variables_of(profiles, path, "station", "vp_km_s", "flags")
+        rows = list(zip(*(column.tolist() for column in found), strict=True))
         sound = {station: vp for station, vp, flags in rows if not flags and VP_RANGE[0] <= vp <= VP_RANGE[1]}
         return ByStation(sound, {station for station, _, flags in rows if flags})
     table = ByStation({}, set())

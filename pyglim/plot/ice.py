@@ -67,7 +67,7 @@ def draw_ice(ax: Any, result: xr.Dataset, rfs: xr.Dataset) -> None:
         draw_wiggles(ax, times, recorded / height, offsets)
         ax.plot(times, (fitted / height + offsets[:, None]).T, gid="predicted", **_PREDICTED)
         label = f"{name}: amplitude {height:g} per row"
-        ax.text(0.99, offsets[-1] + 0.8, label, ha="right", transform=ax.get_yaxis_transform(), path_effects=HALO)
+        ax.text(0.97, offsets[-1] + 0.8, label, ha="right", transform=ax.get_yaxis_transform(), path_effects=HALO)
     for wave, arrival in zip(WAVES, means(arrivals.T).T, strict=True):
         ax.plot(arrival, lower, "|", color="black", markersize=26, gid=wave)
         ax.text(arrival[0], -0.75, wave, ha="center", path_effects=HALO)
