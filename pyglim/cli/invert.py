@@ -48,8 +48,14 @@ def invert(
     max_depth: Annotated[float | None, _prior("The depth of the profile. By default 100.", "KM")] = None,
     interfaces: Annotated[tuple[int, int] | None, _prior("Their number, with the Moho. By default 1 20.")] = None,
     vs_range: Annotated[Pair | None, _prior("The crust's Vs; what is faster is mantle. By default 2.5 4.2.")] = None,
+    crust_vs: Annotated[
+        float | None, _prior("The mean Vs expected of the crust below its top quarter. By default 3.65.", "KM_S")
+    ] = None,
+    crust_vs_std: Annotated[float | None, _prior("Your doubt about it. By default 0.15.", "KM_S")] = None,
     mantle_vs_range: Annotated[Pair | None, _prior("The mantle's Vs. By default 4 4.9.")] = None,
     kappa_range: Annotated[Pair | None, _prior("The crust's Vp/Vs. By default 1.6 2.")] = None,
+    crust_kappa: Annotated[float | None, _prior("The Vp/Vs expected of the crust. By default 1.75.", "RATIO")] = None,
+    crust_kappa_std: Annotated[float | None, _prior("Your doubt about it. By default 0.08.", "RATIO")] = None,
     sediment_vs: Annotated[float | None, _prior("The lowest Vs at the surface. By default 0.2.", "KM_S")] = None,
     sediment_depth: Annotated[float | None, _prior("How deep sediment may reach. By default 15.", "KM")] = None,
     max_drop: Annotated[
@@ -65,6 +71,7 @@ def invert(
     rf_error: Annotated[
         float | None, _data("The least share of a mean RF that no flat layers explain. By default 0.2.", "SHARE")
     ] = None,
+    fading: Annotated[float | None, _data("The expected loss of the multiples. By default 0.4.", "SHARE")] = None,
     amplitude_error: Annotated[float | None, _data("Your doubt about the RFs' scale. By default 0.1.", "SHARE")] = None,
     dispersion_error: Annotated[
         float | None, _data("An error that neighbouring periods share. By default 0.005.", "SHARE")

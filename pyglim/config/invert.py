@@ -6,11 +6,12 @@ from typing import Self
 from pydantic import Field, model_validator
 
 from pyglim.config.base import Interval
+from pyglim.config.hk import THICKEST_ICE_KM
 from pyglim.config.station import StationSettings
 
 MOST_INTERFACES = 39
-THICKEST_ICE_KM = 5.0  # the thickest known is 4.9 km
 _VS_KM_S = (0.1, 5.5)
+_KAPPA = (1.4, 2.5)
 _WINDOW_S = (-20.0, 80.0)
 _SHORTEST_WINDOW_S = 5.0
 _NARROWEST = 0.01  # of a prior's range, in its own unit
@@ -33,10 +34,18 @@ class InvertSettings(StationSettings):
     """The fewest and the most interfaces, the Moho among them."""
     vs_range: Interval = (2.5, 4.2)
     """The Vs of the crust, in km/s. The first layer that is faster is the mantle, and its top the Moho."""
+    crust_vs: float = Field(default=3.65, ge=_VS_KM_S[0], le=_VS_KM_S[1])
+    """The mean Vs that is expected of the crust below its top quarter, in km/s."""
+    crust_vs_std: float = Field(default=0.15, ge=0.01, le=100)
+    """Your doubt about it, as a standard deviation. Without dispersion, it sets most of the depths' errors."""
     mantle_vs_range: Interval = (4.0, 4.9)
     """The Vs of the mantle, in km/s."""
     kappa_range: Interval = (1.6, 2.0)
     """The Vp/Vs of the crust. That of sediment is higher."""
+    crust_kappa: float = Field(default=1.75, ge=_KAPPA[0], le=_KAPPA[1])
+    """The Vp/Vs that is expected of the crust."""
+    crust_kappa_std: float = Field(default=0.08, ge=0.005, le=100)
+    """Your doubt about it, as a standard deviation. It matters where the RFs show no multiples."""
     sediment_vs: float = Field(default=0.2, ge=_VS_KM_S[0], le=_VS_KM_S[1])
     """The lowest Vs at the surface, in km/s. It rises to the crust's lowest at `sediment_depth`."""
     sediment_depth: float = Field(default=15.0, ge=0, le=50)
@@ -56,8 +65,10 @@ class InvertSettings(StationSettings):
     """RFs with a higher Gaussian are smoothed to this one."""
     rf_error: float = Field(default=0.2, ge=0, le=10)
     """The least error of a mean RF that no flat layers explain, as a share of its root mean square after direct P."""
+    fading: float = Field(default=0.4, ge=0, le=1)
+    """The share of the multiples that is expected to be lost, by scattering and attenuation. The loss is sampled."""
     amplitude_error: float = Field(default=0.1, ge=0, le=1)
-    """Your doubt about the RFs' scale, as a share of it. It limits what their apparent Vs can tell."""
+    """Your doubt about the RFs' scale and their pulse's shape, as a share. It limits what apparent Vs can tell."""
     dispersion_error: float = Field(default=0.005, ge=0, le=1)
     """An error that neighbouring periods share, beside the stated ones, as a share of the velocity."""
 
@@ -86,8 +97,8 @@ class InvertSettings(StationSettings):
                 raise ValueError(f"{name} is in km/s, and must lie between {_VS_KM_S[0]:g} and {_VS_KM_S[1]:g}")
         if self.mantle_vs_range[1] < self.vs_range[1] + _NARROWEST:
             raise ValueError("mantle_vs_range must end above vs_range, since the Moho is where Vs leaves that")
-        if self.kappa_range[0] < 1.4 or self.kappa_range[1] > 2.5:
-            raise ValueError("kappa_range is of the crust's Vp/Vs, and must lie between 1.4 and 2.5")
+        if self.kappa_range[0] < _KAPPA[0] or self.kappa_range[1] > _KAPPA[1]:
+            raise ValueError(f"kappa_range is of Vp/Vs, and must lie between {_KAPPA[0]:g} and {_KAPPA[1]:g}")
         if not (_WINDOW_S[0] <= self.window[0] <= 0 and _SHORTEST_WINDOW_S <= self.window[1] <= _WINDOW_S[1]):
             raise ValueError(
                 f"window is in seconds: it must start from {_WINDOW_S[0]:g} to 0, and end from "

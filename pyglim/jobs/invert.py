@@ -8,6 +8,7 @@ from typing import Any
 from pyglim.config.invert import InvertSettings
 from pyglim.errors import InputError
 from pyglim.formats.dispersion import curves_by_station
+from pyglim.formats.hk import read_ice_table
 from pyglim.forward.curves import Curves
 from pyglim.jobs.finished import FinishedStations
 from pyglim.jobs.query import Query
@@ -61,8 +62,6 @@ def own_settings(settings: InvertSettings, stations: list[str]) -> dict[str, Inv
 
 
 def _ice(settings: InvertSettings, path: Path, stations: list[str]) -> dict[str, float]:
-    from pyglim.formats.hk import read_ice_table
-
     table = read_ice_table(path)
     missing = [station for station in stations if station not in table]
     if len(missing) == len(stations):

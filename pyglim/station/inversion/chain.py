@@ -66,11 +66,11 @@ def _advance(target: Target, run: Run, apart: int, random: np.random.Generator, 
             ratio = propose(prior, new, random)
             new["log_prior"] = log_prior(prior, new)
             counts[STEPS] += 1
-            if not math.isfinite(ratio + new["log_prior"]):
+            if not abs(ratio + new["log_prior"]) < math.inf:  # the compiler takes `isfinite` of a sum to be true
                 continue
             counts[EVALUATED] += 1
             count = fill_layers(prior, new, layers)
-            rf_residuals(rfs, layers, count, math.exp(new["log_gain"]))
+            rf_residuals(rfs, layers, count, new["gains"], new["losses"])
             new["log_rf"] = log_likelihood(rfs.noise, rfs.residuals)
             ratio += new["log_prior"] - old["log_prior"] + coldness[chain] * (new["log_rf"] - old["log_rf"])
             if not _accepts(ratio, random):

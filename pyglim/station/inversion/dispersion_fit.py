@@ -17,7 +17,8 @@ PERIOD_PER_KM = 0.6
 """The longest period that is fitted, in s for each km of the profile. Its Rayleigh wave feels most of that depth."""
 
 _UNSTATED_ERROR = 0.005  # of the velocity. The noise level may raise it
-_LEAST_ERROR = 1e-4  # km/s: the solver's and the splines' own
+_SCATTERS = np.geomspace(0.001, 0.3, 60)  # km/s. The least is the splines' own error
+_SMOOTH_OCTAVES = 2.0
 _NODE_RATIO = 1.13  # between the periods at which a dense curve is computed. Splines give the others
 _SHARED_OCTAVES = 1.0  # over which errors are alike
 
@@ -102,7 +103,22 @@ def _covariance(curve: Curves, shared: float) -> Floats:
     octaves = np.log2(curve.period_s)
     sizes = shared * curve.velocity_km_s * np.where(curve.group, 2, 1)  # group velocity feels structure twice as much
     alike = np.exp(-np.abs(octaves[:, None] - octaves) / _SHARED_OCTAVES)
-    return np.diag(stated_errors(curve) ** 2 + _LEAST_ERROR**2) + alike * np.outer(sizes, sizes)
+    stated = np.diag(stated_errors(curve) ** 2) + alike * np.outer(sizes, sizes)
+    return stated + _roughness(curve, stated) ** 2 * np.eye(len(curve))
+
+
+def _roughness(curve: Curves, covariance: Floats) -> float:
+    """By how much, in km/s, the points scatter about a smooth curve beyond their errors: the likeliest such scatter.
+
+    Compilations mix points of honest errors with some of far too small ones, which would rule the fit.
+    """
+    apart = math.sqrt(5) * np.abs(np.log2(curve.period_s[:, None] / curve.period_s)) / _SMOOTH_OCTAVES
+    smooth = (1 + apart + apart**2 / 3) * np.exp(-apart)  # Matérn's, with a variance of 1 km²/s²
+    powers, vectors = np.linalg.eigh(covariance + smooth)
+    squares = (vectors.T @ (curve.velocity_km_s - curve.velocity_km_s.mean())) ** 2
+    variances = np.maximum(powers, 0) + _SCATTERS[:, None] ** 2
+    misfits = (np.log(variances) + squares / variances).sum(axis=1)
+    return float(_SCATTERS[np.argmax(misfits < misfits.min() + 1)])  # the least that is about as likely
 
 
 @helper

@@ -26,7 +26,7 @@ from pyglim.station.pooling import Pooled
 
 NO_CURVES = Curves(np.zeros(0, bool), np.zeros(0, bool), np.zeros(0), np.zeros(0), np.zeros(0))
 _SUMMARISED = 2000  # models, of which the quantiles are taken
-_LOOSE_SCALE = 0.25  # with more doubt about the RFs' scale, the prior's range of Vs is the narrower
+_LOOSE_SCALE = 0.3  # with so much doubt about the RFs' scale, the prior's range of Vs is the narrower
 
 
 class StationInputs(InvertSettings):
@@ -48,7 +48,10 @@ class Problem(NamedTuple):
         """From its RFs and its curves."""
         means = mean_rfs(pooled, settings)
         rfs, dispersion = rf_model(means), dispersion_model(curves, settings)
-        return cls(means, rfs, dispersion, Target(Prior.of(settings), rfs.fit, dispersion.fit))
+        prior = Prior.of(settings)
+        if means.scale != 1:
+            prior = prior._replace(amplitude_error=max(prior.amplitude_error, _LOOSE_SCALE))
+        return cls(means, rfs, dispersion, Target(prior, rfs.fit, dispersion.fit))
 
 
 def method(points: int = 0) -> Method[InvertSettings]:
@@ -91,7 +94,7 @@ def estimate(pooled: Pooled, settings: InvertSettings, points: int = 0) -> Resul
     ):
         row |= its_columns
         arrays |= its_arrays
-    holds_apparent_vs = rfs.free_pulse is None and settings.amplitude_error < _LOOSE_SCALE
+    holds_apparent_vs = not rfs.fit.free.any() and prior.amplitude_error < _LOOSE_SCALE
     row["vs_from"] = "dispersion" if dispersion.used.any() else "apparent_vs" if holds_apparent_vs else "prior"
     row |= {"r_hat": samples.r_hat, "steps": samples.counts[STEPS], "lost_roots": samples.counts[LOST_ROOTS]}
     row["edge_of"] = flags.edges(prior, _evenly(models, 1000))

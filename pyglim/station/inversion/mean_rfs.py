@@ -25,6 +25,8 @@ _LEAST_ERROR = 0.001  # of a mean RF: above the forward step's own
 _LEAST_COVER = 0.5  # of a group's weight, at each time that is fitted
 _SHORTEST_S = 5.0
 _RADIAL_P = 0.15  # direct P on the radial is higher than this, unless the Vs at the surface is under 1.2 km/s
+_POSSIBLE_PEAKS = (0.02, 3.0)  # of a mean RF: a fifth of a usual Ps, and thrice that of the softest site
+_USUAL_PEAKS = (0.45, 0.13)  # direct P on the radial, and the Moho's Ps where that is rotated away
 _PRIOR_RFS = 10  # the scatter of so many tells the noise's colour as well as the pulse does
 _LAG_S = 4.0  # beyond which the scatter's autocorrelation is faded out
 AFTER_P_S = 1.0
@@ -43,6 +45,7 @@ class MeanRFs:
     smoothing_gauss: float  # of the Gaussian that they were given here; inf for none
     covariance: Floats  # over time, of the least error that the mean of all has
     stations: int
+    scale: float  # by which they were divided here, if their amplitudes are plainly not those of pyglim; else 1
 
     @property
     def smoothing(self) -> Floats:
@@ -96,8 +99,10 @@ def mean_rfs(pooled: Pooled, settings: InvertSettings) -> MeanRFs:
     mean = np.bincount(groups, sample.weights) @ data / len(groups)
     if not mean[axis.times > AFTER_P_S].any():
         raise InputError("The receiver functions are 0 after direct P. Check how they were made.")
+    scale = _scale(mean, str(table["frame"][0]), pooled.rfs.station)
+    data, mean = data / scale, mean / scale
     # The scatter of the earthquakes' sums has the colour of the mean's noise, and is quick to filter.
-    residuals = np.where(covered, traces.data - means[groups].astype(np.float32), np.nan)
+    residuals = np.where(covered, traces.data - means[groups].astype(np.float32), np.nan) / np.float32(scale)
     by_event, window = sample.sums(residuals, sample.events)[0], traces.axis.slice(axis.times[[0, -1]])
     smoothed, count = regridded(by_event), effective_count(sample.weights)
     variance = float(sample.variance(residuals[:, window]).mean()) * count / max(count - len(means), 1)
@@ -112,7 +117,7 @@ def mean_rfs(pooled: Pooled, settings: InvertSettings) -> MeanRFs:
     covariance += variance * trust * _correlation(smoothed, axis)
     tables = [table[groups == group] for group in range(len(means))]
     frame = str(table["frame"][0]) or _frame_shown(mean, axis, pooled.rfs.station)
-    return MeanRFs(axis, data, tables, frame, pulse, extra, covariance, len(np.unique(pooled.stations)))
+    return MeanRFs(axis, data, tables, frame, pulse, extra, covariance, len(np.unique(pooled.stations)), scale)
 
 
 def _usable(pooled: Pooled, settings: InvertSettings) -> Pooled:
@@ -166,6 +171,18 @@ def _correlation(residuals: Floats, axis: Axis) -> Floats:
     power = (np.abs(np.fft.rfft(residuals * taper, 2 * axis.count)) ** 2).sum(axis=0)
     products = np.fft.irfft(power)[: axis.count] * np.exp(-((lags / axis.rate / _LAG_S) ** 2) / 2)
     return products[np.abs(lags[:, None] - lags)] / (products[0] + _TINY)
+
+
+def _scale(mean: Floats, frame: str, station: str) -> float:
+    """1, or what brings RFs of some other unit to a usual height."""
+    peak = float(np.abs(mean).max())
+    if _POSSIBLE_PEAKS[0] <= peak <= _POSSIBLE_PEAKS[1]:
+        return 1.0
+    log.warning(
+        "%s: the mean RF peaks at %.3g, which no crust gives. Only its shape is fitted, and not its scale.",
+        *(station or "The station", peak),
+    )
+    return peak / _USUAL_PEAKS[frame not in ("rtz", "")]
 
 
 def _frame_shown(mean: Floats, axis: Axis, station: str) -> str:

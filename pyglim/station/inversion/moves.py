@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from pyglim.compiled import helper
-from pyglim.station.inversion.prior import Model, Prior, depth_at, depth_density
+from pyglim.station.inversion.prior import GAIN_DOUBTS, LOSS_SIZES, Model, Prior, depth_at, depth_density
 
 _CONTRAST = 0.06  # half of the new interfaces change Vs by less than this share
 _DEPTH_OFFSET_KM = 2.0  # an interface steps in proportion to its depth plus this
 _STEP_RANGE = math.log(20.0)  # of the largest step over the smallest
-_VS_STEP, _DEPTH_STEP, _KAPPA_STEP, _GAIN_STEP = 0.12, 0.15, 0.12, 0.15  # the largest
+_VS_STEP, _DEPTH_STEP, _KAPPA_STEP = 0.12, 0.15, 0.12  # the largest
+_NUISANCE_STEP = 3.0  # of a gain or a loss, in units of its mean size
 
 
 @helper
@@ -33,8 +34,15 @@ def propose(prior: Prior, model: Model, random: np.random.Generator) -> float:
         return _move_interface(model, 1 + _below(model["count"] - 1, random), _DEPTH_STEP * step)
     if choice < 0.62:
         return _change_kappa(model, _KAPPA_STEP * step, random.random() < 0.5)
-    if choice < 0.65 and prior.amplitude_error:
-        model["log_gain"] += _GAIN_STEP * step
+    if choice < 0.70 and prior.amplitude_error:
+        number = _below(len(GAIN_DOUBTS), random)
+        model["gains"][number] += _NUISANCE_STEP * GAIN_DOUBTS[number] * prior.amplitude_error * step
+        if number > 1 and random.random() < 0.5:  # a change of the pulse's shape that about keeps its height
+            model["gains"][0] -= _NUISANCE_STEP * GAIN_DOUBTS[number] * prior.amplitude_error * step / 3
+        return 0.0
+    if 0.70 <= choice < 0.74 and prior.fading:
+        number = _below(len(LOSS_SIZES), random)
+        model["losses"][number] += _NUISANCE_STEP * LOSS_SIZES[number] * prior.fading * step
         return 0.0
     return _scale_layers(prior, model, _VS_STEP * step, random)
 
@@ -87,7 +95,7 @@ def _scale_layers(prior: Prior, model: Model, step: float, random: np.random.Gen
             model["top"][layer] += (factor - 1) * (min(model["top"][layer], end) - start)
         scaled += min(last + 1, count - 1) - first
     if first == 0 and prior.amplitude_error and random.random() < 0.5:
-        model["log_gain"] -= step  # direct P grows with the Vs at the surface
+        model["gains"][0] -= step  # direct P grows with the Vs at the surface
     return float(scaled * step)
 
 

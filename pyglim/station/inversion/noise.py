@@ -57,7 +57,7 @@ def log_likelihood(noise: Noise, residuals: Floats) -> float:
         for k in range(noise.edges[part], noise.edges[part + 1]):
             squares += residuals[np.uint64(k)] ** 2
         place = _NODES_PER_UNIT * math.log(1 + squares / (noise.edges[part + 1] - noise.edges[part]))
-        if not math.isfinite(place):
+        if not place < math.inf:
             return -math.inf
         node = min(int(place), _NODES - 2)
         total += noise.tables[part, node] + (place - node) * (noise.tables[part, node + 1] - noise.tables[part, node])

@@ -36,6 +36,7 @@ COLUMNS = {
     "rf_noise": Column(),
     "rf_misfit": Column(),
     "rf_gain": Column(),
+    "rf_fading": Column(),
     "gauss": Column(),
     "high_pass_hz": Column("Hz"),
     "n_dispersion": Column(kind=int),

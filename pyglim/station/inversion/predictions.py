@@ -17,19 +17,21 @@ from pyglim.station.inversion.mean_rfs import AFTER_P_S, MeanRFs
 from pyglim.station.inversion.prior import Prior, layers_of
 from pyglim.station.inversion.rf_fit import RFModel
 
+_MULTIPLES_S = 15.0  # at which the loss is reported
 QUANTILES = (0.5, 0.05, 0.95)
 APPARENT_PERIODS_S = np.geomspace(0.5, 8, 13)
 Found = tuple[dict[str, Any], dict[str, Floats]]
 """Columns and arrays."""
 
 
-def predicted_rfs(rfs: RFModel, layers: Floats) -> Floats:
+def predicted_rfs(rfs: RFModel, layers: Floats, gains: Floats, losses: Floats) -> Floats:
     """The mean RFs of one model, over (group, time)."""
     fit = rfs.fit
     spectra = np.zeros((len(fit.slowness), len(fit.spectrum)), np.float32)
     for p, frame, spectrum in zip(fit.slowness, fit.frames, spectra, strict=True):
-        _spectrum(layers, float(p), frame, fit.step, fit.damping, fit.work, spectrum)
-    return (rfs.synthesis @ spectra[..., None])[..., 0]
+        _spectrum(layers, float(p), frame, fit.step, fit.damping + losses[0], fit.work, spectrum)
+    traces = (rfs.synthesis @ spectra[..., None])[..., 0] * (1 - losses[1] * rfs.late)
+    return math.exp(gains[0]) * (traces + traces @ rfs.whitening.T * (gains[1:] @ fit.shapes) @ rfs.colouring.T)
 
 
 @kernel
@@ -41,15 +43,15 @@ def rf_results(
     prior: Prior, models: Table, means: MeanRFs, rfs: RFModel, groups: int, axis: Axis, random: np.random.Generator
 ) -> Found:
     """The fit of the RFs, with arrays over so many groups and this axis."""
-    predicted = np.array(
-        [math.exp(model["log_gain"]) * predicted_rfs(rfs, layers_of(prior, model)) for model in models]
-    )
-    if (pulse := rfs.free_pulse) is not None:
-        predicted += ((means.data - predicted) @ pulse / (pulse @ pulse))[..., None] * pulse
+    predicted = np.array([predicted_rfs(rfs, layers_of(prior, m), m["gains"], m["losses"]) for m in models])
+    if rfs.fit.free.any():
+        pulse = means.pulse_of(np.concatenate(means.tables))
+        heights = (means.data - predicted) @ rfs.whitening.T @ rfs.fit.free / np.linalg.norm(rfs.whitening @ pulse)
+        predicted += heights[..., None] * pulse
     residuals = rfs.fit.mixing @ (means.data - predicted) @ rfs.whitening.T
     levels = rfs.fit.noise.draw_levels(residuals.reshape(len(models), -1), random)
     # Each whitened direction stands for this much variance of a trace.
-    variances = np.mean((means.covariance @ rfs.whitening.T) ** 2, axis=0)
+    variances = np.mean(rfs.colouring**2, axis=0)
     mixed = (
         np.repeat(np.median(levels, axis=0) ** 2, np.diff(rfs.fit.noise.edges)).reshape(len(means.data), -1) @ variances
     )
@@ -59,15 +61,16 @@ def rf_results(
     left = np.median(np.sum((observed - means.shares @ predicted)[:, late] ** 2, axis=1))
     columns = {
         "rf_fit": 100 * (1 - left / np.sum(observed[late] ** 2)),
-        "rf_noise": math.sqrt(mixed[0]),
+        "rf_noise": means.scale * math.sqrt(mixed[0]),
         "rf_misfit": math.sqrt(mixed[0] / variances.sum()),
-        "rf_gain": math.exp(np.median(models["log_gain"])),
+        "rf_fading": np.median(1 - (1 - models["losses"][:, 1]) * np.exp(-_MULTIPLES_S * models["losses"][:, 0])),
+        "rf_gain": means.scale * math.exp(np.median(models["gains"][:, 0])),
     }
     before = means.axis.first - axis.first
     padding = (0, groups - len(median)), (before, axis.count - means.axis.count - before)
     traces = {"rf_observed": means.data, "rf_predicted": median, "rf_low": low, "rf_high": high}
     traces["rf_error"] = np.broadcast_to(errors[:, None], median.shape)
-    arrays = {name: np.pad(values, padding, constant_values=np.nan) for name, values in traces.items()}
+    arrays = {name: np.pad(means.scale * values, padding, constant_values=np.nan) for name, values in traces.items()}
     for name, values in (("rf_slowness", means.slowness * KM_PER_DEGREE), ("rf_count", list(map(len, means.tables)))):
         arrays[name] = np.pad(np.array(values, float), padding[0], constant_values=np.nan)
     arrays["apparent_vs_observed"] = apparent_vs(means, means.data)
@@ -77,7 +80,7 @@ def rf_results(
 
 def apparent_vs(means: MeanRFs, traces: Floats) -> Floats:
     """The Vs of the half-space that tilts P as radial RFs show at each period (Svenningsen & Jacobsen 2007)."""
-    if means.frame != "rtz":
+    if means.frame != "rtz" or means.scale != 1:
         return np.full(len(APPARENT_PERIODS_S), np.nan)
     phase = means.axis.times[:, None] / APPARENT_PERIODS_S
     windows = np.where(np.abs(phase) < 1, np.cos(np.pi / 2 * phase) ** 2, 0)

@@ -1,7 +1,9 @@
 """The models that the inversion may take, and how likely each is before any data.
 
 A model is drawn so: the number of interfaces, uniformly; the Moho's depth, uniformly; the other depths, more densely
-near the surface; then from the top down each layer's Vs, uniformly between its bounds. Depths start below any ice.
+near the surface; then from the top down each layer's Vs, uniformly between its bounds. It is kept with a chance
+that falls as its crust's Vs and κ leave the expected ones, and as the step at its Moho vanishes.
+Depths start below any ice.
 """
 
 import math
@@ -16,13 +18,23 @@ from pyglim.forward.continuation import ICE
 
 MANTLE_KAPPA = 1.8
 MOST_LAYERS = MOST_INTERFACES + 2  # with the ice, or with a layer that is only proposed
+GAIN_DOUBTS = (0.7, 3.0, 1.5, 1.5)
+"""The mean sizes, in units of `amplitude_error`, of an RF's gain as a whole (its logarithm), and of what it gains
+besides at the longest periods, among the microseisms, and at its highest frequencies. Their tails are exponential."""
+LOSS_SIZES = (0.03, 1.0)
+"""The means, in units of `fading`, of what an RF loses each second, as ringing sediment does; and of the share that
+it loses once the Moho's multiples come, as under a Moho that is not flat. Both are exponential, and under 1."""
+_SPREAD = 4 / 3  # of Vs about its mean within one crust, over that of the mean among crusts
+_CLEAR_MOHO_KM_S = 0.4  # a step that is less is the less likely, in proportion
+_TOP_SHARE = 0.25  # of the crust, which sediment may slow
 _SHALLOW_KM = 10.0  # interfaces are half as dense at this depth as at the surface
 
 MODEL = np.dtype(
     [
         ("count", "i8"),  # of layers, the half-space among them
         ("kappa", "f8"),
-        ("log_gain", "f8"),  # of the observed RFs over the true ones
+        ("gains", "f8", len(GAIN_DOUBTS)),  # what the observed RFs have gained over the true ones
+        ("losses", "f8", len(LOSS_SIZES)),
         ("log_prior", "f8"),
         ("log_rf", "f8"),  # the likelihoods
         ("log_dispersion", "f8"),
@@ -42,20 +54,27 @@ class Prior(NamedTuple):
     vs_range: tuple[float, float]
     mantle_vs_range: tuple[float, float]
     kappa_range: tuple[float, float]
+    crust_vs: float
+    crust_vs_std: float
+    crust_kappa: float
+    crust_kappa_std: float
     max_depth: float
     sediment_vs: float
     sediment_depth: float
     max_drop: float
     ice: float
     amplitude_error: float
+    fading: float
 
     @classmethod
     def of(cls, settings: InvertSettings) -> "Prior":
         """The prior that these settings state."""
-        return cls(*(getattr(settings, name) for name in cls._fields))
+        prior = cls(*(getattr(settings, name) for name in cls._fields))
+        vs, kappa = np.clip(prior.crust_vs, *prior.vs_range), np.clip(prior.crust_kappa, *prior.kappa_range)
+        return prior._replace(crust_vs=float(vs), crust_kappa=float(kappa))
 
     def draw(self, count: int, random: np.random.Generator) -> Table:
-        """So many independent models."""
+        """So many independent models. Those that are then kept by `log_crust_weight` follow the prior."""
         models = np.zeros(count, MODEL)
         for model in models:
             interfaces = random.integers(self.interfaces[0], self.interfaces[1] + 1)
@@ -65,7 +84,8 @@ class Prior(NamedTuple):
             for layer in range(len(tops)):
                 model["vs"][layer] = random.uniform(*vs_bounds(self, model, layer, int(np.searchsorted(tops, moho))))
             model["kappa"] = random.uniform(*self.kappa_range)
-            model["log_gain"] = random.normal(0, self.amplitude_error)
+            model["gains"] = random.laplace(0, self.amplitude_error * np.array(GAIN_DOUBTS))
+            model["losses"] = random.exponential(self.fading * np.array(LOSS_SIZES)) % 1
         return models
 
     def fastest_vp(self) -> float:
@@ -128,8 +148,32 @@ def log_prior(prior: Prior, model: Model) -> float:
         if layer not in (0, mantle):
             others += 1  # their depths may be drawn in any order
             density *= others * depth_density(prior, model["top"][layer])
-    gain = model["log_gain"] / prior.amplitude_error if prior.amplitude_error else 0.0
-    return math.log(density) - gain**2 / 2
+    total = math.log(density) + log_crust_weight(prior, model)
+    if prior.amplitude_error:
+        for number, doubt in enumerate(GAIN_DOUBTS):
+            total -= abs(model["gains"][number]) / (doubt * prior.amplitude_error)
+    if prior.fading:
+        for number, size in enumerate(LOSS_SIZES):
+            loss = model["losses"][number]
+            total -= loss / (size * prior.fading) if 0 <= loss <= 1 else math.inf
+    return float(total)
+
+
+@helper
+def log_crust_weight(prior: Prior, model: Model) -> float:
+    """Single layers vary widely, but whole crusts do not (Christensen & Mooney 1995), and RFs alone hardly tell.
+
+    The spread and the step keep the true Moho from passing for an interface inside a crust that is far too thick.
+    """
+    mantle = first_of_mantle(prior, model)
+    top, vs = model["top"], model["vs"]
+    start, mean, square = _TOP_SHARE * top[mantle], 0.0, 0.0
+    for layer in range(mantle):
+        share = max(top[layer + 1] - max(top[layer], start), 0.0) / (top[mantle] - start)
+        mean, square = mean + share * vs[layer], square + share * vs[layer] ** 2
+    misfit = ((mean - prior.crust_vs) ** 2 + (square - mean**2) / _SPREAD**2) / prior.crust_vs_std**2
+    misfit += ((model["kappa"] - prior.crust_kappa) / prior.crust_kappa_std) ** 2
+    return float(math.log(min((vs[mantle] - vs[mantle - 1]) / _CLEAR_MOHO_KM_S, 1.0)) - misfit / 2)
 
 
 @helper

@@ -85,7 +85,8 @@ def find_pulse(mean: Floats, times: Floats, table: Table, smoothing: Floats, err
         power = np.exp(-late / _CODA_S) + 30 * np.exp(-late / 0.5)
         power *= np.mean(mean[times > 1] ** 2) / np.mean((pulses**2 @ power)[times > 1])
         power[0] += np.abs(mean).max() ** 2
-        noise = convolution(spectrum**2, times, times, rate)
+        white = Pulse(widening=pulse.widening, gauss=pulse.gauss).spectrum(table, frequency) * smoothing
+        noise = convolution(white**2, times, times, rate)
         covariance = (pulses * power) @ pulses.T + error**2 * (noise / noise[0, 0] + 0.1 * np.eye(len(times)))
         factor = cho_factor(covariance, check_finite=False)
         return float(-mean @ cho_solve(factor, mean) / 2 - np.log(factor[0].diagonal()).sum())

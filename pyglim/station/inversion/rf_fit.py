@@ -3,7 +3,6 @@ the inverse transform, the pulse, the spread of slowness, and the whitening.
 """
 
 import math
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +25,8 @@ _PULSE_REACH = 4.0  # in units of 1/a
 _HIGHEST_OMEGA = 5.0  # in units of a: the Gaussian is then 0.002
 _LEAST_POWER = 0.01  # of the pulse's, in the directions that are fitted. Real RFs hold little signal beyond
 _BAND_EDGES = (0.0, 0.25, 0.5, 1.0)  # as shares of those directions, by frequency. Each band has its own noise level
+_LONGEST_HZ, _MICROSEISM_HZ = 0.03, 0.3  # below these a high-pass, and noise in the source, weaken an RF
+_LATE_S = 9.0
 _MOVEOUT_KM2_S2 = 11.0  # Vp Vs / 2: the delays of Ps and PpPs change by this share for each unit of p²
 _USUAL_SURFACE = (5.8, 3.36)  # Vp and Vs, for rotated RFs that do not say with which they were
 
@@ -39,10 +40,14 @@ class RFFit(NamedTuple):
     damping: float
     operators: Floats  # (group, direction, part of the spectrum)
     observed: Floats  # (group, direction), whitened
+    lateness: Floats  # (direction, direction): keeps what comes as late as the Moho's multiples
+    shapes: Floats  # over direction, of the gains that depend on frequency
+    free: Floats  # direct P as a unit vector, if the frame's angle is unknown and any height of it must fit; else 0
     mixing: Floats  # from groups to their mean, and to their differences
     noise: Noise
     work: Floats
     spectrum: Floats
+    own: tuple[Floats, Floats]  # one group's prediction, and its late part
     residuals: Floats
 
 
@@ -52,7 +57,8 @@ class RFModel(NamedTuple):
     fit: RFFit
     synthesis: Floats  # (group, time, part of the spectrum)
     whitening: Floats  # (direction, time)
-    free_pulse: Floats | None  # over time: direct P, if the frame's angle is unknown and any height of it must fit
+    late: Floats  # over time: `late_share`
+    colouring: Floats  # (time, direction): the inverse of the whitening
 
 
 def rf_model(means: MeanRFs) -> RFModel:
@@ -79,9 +85,12 @@ def rf_model(means: MeanRFs) -> RFModel:
         ]
     )
     frames, is_known = zip(*(_frame(group, means.frame) for group in means.tables), strict=True)
-    free_pulse = None if all(is_known) else means.pulse_of(table)
-    bands = _whitening(means, free_pulse)
-    whitening, groups = np.vstack(bands), len(means.tables)
+    rows, hertz = _directions(means)
+    errors = np.sqrt(np.sum(rows @ means.covariance * rows, axis=1))  # stationary noise is independent among sinusoids
+    whitening, groups = rows / errors[:, None], len(means.tables)
+    free = whitening @ means.pulse_of(table)
+    bands = np.diff(np.unique(np.round(np.multiply(_BAND_EDGES, len(rows))).astype(int))).tolist()
+    shapes = [1 / (1 + (hertz / _LONGEST_HZ) ** 2), 1 / (1 + (hertz / _MICROSEISM_HZ) ** 4), (hertz / hertz[-1]) ** 2]
     # What flat layers cannot explain is much the same in all groups, and must not count once for each.
     roots = np.sqrt(means.shares)
     mixing = np.linalg.qr(np.column_stack([roots, np.eye(groups)[:, 1:]]))[0].T * roots
@@ -92,13 +101,22 @@ def rf_model(means: MeanRFs) -> RFModel:
         float(damping),
         np.ascontiguousarray(whitening @ synthesis, np.float32),
         np.ascontiguousarray(means.data @ whitening.T),
+        np.ascontiguousarray(whitening * late_share(axis.times) @ rows.T * errors, np.float32),
+        np.array(shapes),
+        np.zeros(len(rows)) if all(is_known) else free / np.linalg.norm(free),
         np.ascontiguousarray(mixing),
-        Noise.of([len(band) for band in bands] * groups),
+        Noise.of(bands * groups),
         scratch(),
         np.zeros(2 * count, np.float32),
-        np.zeros(groups * len(whitening)),
+        (np.zeros(len(rows), np.float32), np.zeros(len(rows), np.float32)),
+        np.zeros(groups * len(rows)),
     )
-    return RFModel(fit, synthesis, whitening, free_pulse)
+    return RFModel(fit, synthesis, whitening, late_share(axis.times), rows.T * errors)
+
+
+def late_share(times: Floats) -> Floats:
+    """Rises from 0, where the Moho's Ps comes, to 1, where its multiples do."""
+    return 1 - 1 / (1 + (np.maximum(times, 0) / _LATE_S) ** 4)
 
 
 def _blur(table: Table, times: Floats) -> Floats:
@@ -131,35 +149,43 @@ def _frame(table: Table, frame: str) -> tuple[Floats, bool]:
     return to_frame(np.eye(3)[None], mean, Recipe.checked({"rotation": frame}))[0, :2, :2].astype(float), is_known
 
 
-def _whitening(means: MeanRFs, free_pulse: Floats | None) -> list[Floats]:
-    """For each band, the rows that turn the least errors into independent numbers with a variance of 1.
+def _directions(means: MeanRFs) -> tuple[Floats, Floats]:
+    """The rows, over time, in which a mean RF is fitted: nearly sinusoids. And their frequencies, which rise.
 
     Filtered noise has far fewer independent numbers than samples, and only so many are counted.
     """
     axis, pulse = means.axis, Pulse(widening=means.pulse.widening, gauss=means.pulse.gauss)
     spectrum = pulse.spectrum(np.concatenate(means.tables), frequencies(axis.rate)) * means.smoothing
     powers, vectors = np.linalg.eigh(convolution(spectrum**2, axis.times, axis.times, axis.rate))
-    basis = vectors[:, powers > _LEAST_POWER * powers[-1]][:, ::-1]  # nearly sinusoids, of rising frequency
-    rows = np.linalg.solve(np.linalg.cholesky(basis.T @ means.covariance @ basis), basis.T)
-    edges = np.unique(np.round(np.multiply(_BAND_EDGES, len(rows))).astype(int))
-    bands = [rows[start:stop] for start, stop in pairwise(edges)]
-    if free_pulse is not None:
-        bands = [np.linalg.svd((band @ free_pulse)[None])[2][1:] @ band for band in bands]
-    return [band for band in bands if len(band)]
+    rows = vectors.T[powers > _LEAST_POWER * powers[-1]][::-1]
+    return rows, (np.arange(len(rows)) + 0.5) * axis.rate / (2 * axis.count)
 
 
 @helper
-def rf_residuals(fit: RFFit, layers: Floats, count: int, gain: float) -> None:
-    """Fill `fit.residuals` for these layers."""
-    groups, directions, parts = fit.operators.shape
-    operators, spectrum, residuals = fit.operators, fit.spectrum, fit.residuals
-    residuals[:] = 0
+def rf_residuals(fit: RFFit, layers: Floats, count: int, gains: Floats, losses: Floats) -> None:
+    """Fill `fit.residuals`. The loss in each second is more damping than the inverse transform undoes."""
+    groups, directions = fit.observed.shape
+    residuals, (own, late), shapes = fit.residuals, fit.own, fit.shapes
+    residuals[:], damping, scale = 0, fit.damping + losses[0], math.exp(gains[0])
     for group in range(groups):
-        rf_spectrum(layers, count, fit.slowness[group], fit.frames[group], fit.step, fit.damping, fit.work, spectrum)
-        for direction in range(directions):
-            predicted = np.float32(0)
-            for part in range(parts):
-                predicted += operators[group, direction, part] * spectrum[part]
-            residual = fit.observed[group, direction] - gain * predicted
-            for mixture in range(groups):
-                residuals[np.uint64(mixture * directions + direction)] += fit.mixing[mixture, group] * residual
+        rf_spectrum(layers, count, fit.slowness[group], fit.frames[group], fit.step, damping, fit.work, fit.spectrum)
+        _multiply(fit.operators[group], fit.spectrum, own)
+        _multiply(fit.lateness, own, late)
+        height = 0.0
+        for k in range(directions):
+            gain = scale * (1 + gains[1] * shapes[0, k] + gains[2] * shapes[1, k] + gains[3] * shapes[2, k])
+            own[k] = fit.observed[group, k] - gain * (own[k] - losses[1] * late[k])
+            height += own[k] * fit.free[k]
+        for mixture in range(groups):
+            share = fit.mixing[mixture, group]
+            for k in range(directions):
+                residuals[np.uint64(mixture * directions + k)] += share * (own[k] - height * fit.free[k])
+
+
+@helper
+def _multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
+    for row in range(len(matrix)):
+        total = np.float32(0)
+        for k in range(len(vector)):
+            total += matrix[row, k] * vector[k]
+        out[row] = total
