@@ -14,7 +14,7 @@ from pyglim.rf import filters
 
 _WATER_LEVEL = 0.05  # of the source's power: a division restores what its band has weakened less than this
 _CORNERS_HZ = (0.015, 0.022, 0.03, 0.045, 0.07, 0.1, 0.15, 0.22, 0.33, 0.5)
-_WIDENINGS = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5)  # of a stated Gaussian
+_WIDENINGS = (0.9, 0.8, 0.7, 0.6, 0.5)  # of a stated Gaussian
 _GAUSSIANS = np.geomspace(0.5, 10, 36)  # where none is stated
 _DECISIVE = 10.0  # ln of the odds at which the data overrule the pure, stated Gaussian
 _CODA_S = 15.0  # in which arrivals lose all but 1/e of their power
@@ -100,4 +100,5 @@ def find_pulse(mean: Floats, times: Floats, table: Table, smoothing: Floats, err
     best = max(bands, key=lambda pulse: evidence(pulse) - _DECISIVE / 2 * (pulse.band == "found"))
     if evidence(best) < evidence(stated) + _DECISIVE:
         return stated
-    return max((best._replace(widening=widening) for widening in _WIDENINGS), key=evidence)
+    widened = max((best._replace(widening=widening) for widening in _WIDENINGS), key=evidence)
+    return widened if evidence(widened) > evidence(best) + _DECISIVE else best
