@@ -44,7 +44,7 @@ class Volumes:
 
     def describe(self, name: str) -> Answer:
         """A volume's depths, and what to show of it at first."""
-        volume = self.volume(name)
+        volume = self._whole(name)
         bins, depths = volume.dataset, volume.dataset["depth"].values
         waypoints = np.round(_first_line(volume), 3).tolist()
         own_picks = Path(name).with_suffix(".csv").name.replace("ccp", "picks", 1)
@@ -69,7 +69,7 @@ class Volumes:
 
     def cut(self, view: SectionView) -> tuple[xr.Dataset, tuple[float, float] | None]:
         """A view's whole section, and the depths to show if it sets any."""
-        section = self.volume(view.volume).section(view.waypoints, width=view.width)
+        section = self._whole(view.volume).section(view.waypoints, width=view.width)
         if view.top is None and view.bottom is None:
             return section, None
         depths = section["depth"].values
@@ -87,6 +87,11 @@ class Volumes:
             **{name: section[name].values for name in names},
             "picks": _picks_along(section, self._results.picks(view.picks)) if view.picks else None,
         }
+
+    def _whole(self, name: str) -> Volume:
+        """A volume at all its depths: in memory, if it is small enough."""
+        bins = (volume := self.volume(name)).dataset
+        return self._around(name, bins["depth"].values[0]) if bins["hits"].size <= _HELD_CELLS else volume
 
     def _around(self, name: str, depth: float) -> Volume:
         """The depths around one, in memory. On disk, each slice would unpack hundreds of depths."""
