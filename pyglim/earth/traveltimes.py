@@ -1,6 +1,6 @@
 """Onsets and slownesses from a table of TauP's first arrivals, over source depth and distance."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -24,14 +24,15 @@ def first_arrival(phase: str, distance: Numbers, depth: Numbers, model: str = "i
     table = _table(phase, named_model(model).name)
     distance, depth = np.broadcast_arrays(np.asarray(distance, float), np.maximum(depth, 0.0))
     known = (distance >= 0) & (distance <= 180) & (depth <= MAX_SOURCE_DEPTH)
-    row, down = _cell(table["depth"], np.where(known, depth, 0))
+    row, down = _cell(table.depths, np.where(known, depth, 0))
+    table.fill({*row.ravel().tolist(), *(row + 1).ravel().tolist()})
     column, along = _cell(_DISTANCES, np.where(known, distance, 0))
 
     def interpolate(values: Floats) -> Floats:
         upper, lower = (values[r, column] * (1 - along) + values[r, column + 1] * along for r in (row, row + 1))
         return np.where(known, upper * (1 - down) + lower * down, np.nan)
 
-    return interpolate(table["time"]), interpolate(table["slowness"])
+    return interpolate(table.time), interpolate(table.slowness)
 
 
 def _cell(nodes: Floats, values: Floats) -> tuple[Any, Floats]:
@@ -39,21 +40,43 @@ def _cell(nodes: Floats, values: Floats) -> tuple[Any, Floats]:
     return index, (values - nodes[index]) / (nodes[index + 1] - nodes[index])
 
 
+class _Table:
+    """A phase's times and slownesses, as (depth, distance). TauP is slow, so a row is made only once it is needed."""
+
+    def __init__(self, phase: str, model: str) -> None:
+        self._phase, self._model = phase, model
+        layers = named_model(model)
+        jumps = (np.diff(layers.depth) == 0) & ((np.diff(layers.vp) != 0) | (np.diff(layers.vs) != 0))
+        kinks = layers.depth[1:][jumps]
+        self.depths = np.union1d(np.arange(0, MAX_SOURCE_DEPTH + 1, _DEPTH_STEP), kinks[kinks < MAX_SOURCE_DEPTH])
+        self.time, self.slowness = np.empty((2, len(self.depths), len(_DISTANCES)))
+        self._filled: set[int] = set()
+
+    def fill(self, rows: set[int]) -> None:
+        """Load or compute those of some rows that are still missing."""
+        for row in sorted(rows - self._filled):
+            depth = float(self.depths[row])
+            name = f"traveltimes-2-{self._model}-{self._phase}-{depth:g}km"
+            arrays = cached_arrays(name, partial(_tabulate, self._phase, self._model, depth))
+            self.time[row], self.slowness[row] = arrays["time"], arrays["slowness"]
+            self._filled.add(row)
+
+
+_table = cache(_Table)
+
+
 @cache
-def _table(phase: str, model: str) -> Arrays:
-    return cached_arrays(f"traveltimes-1-{model}-{phase}", lambda: _tabulate(phase, model))
-
-
-def _tabulate(phase: str, model: str) -> Arrays:
+def _taup(model: str) -> Any:
     from obspy.taup import TauPyModel
+
+    return TauPyModel(model, cache=False).model
+
+
+def _tabulate(phase: str, model: str, depth: float) -> Arrays:
     from obspy.taup.seismic_phase import SeismicPhase
 
-    taup = TauPyModel(model, cache=False).model
-    kinks = taup.s_mod.v_mod.get_discontinuity_depths()
-    depths = np.union1d(np.arange(0, MAX_SOURCE_DEPTH + 1, _DEPTH_STEP), kinks[kinks < MAX_SOURCE_DEPTH])
-    rows = [_earliest(SeismicPhase(phase, taup.depth_correct(depth))) for depth in depths]
-    time, slowness = np.moveaxis(np.array(rows), 1, 0)
-    return {"depth": depths, "time": time, "slowness": slowness}
+    time, slowness = _earliest(SeismicPhase(phase, _taup(model).depth_correct(depth)))
+    return {"time": time, "slowness": slowness}
 
 
 def _earliest(rays: Any) -> tuple[Floats, Floats]:
