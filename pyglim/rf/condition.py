@@ -1,5 +1,6 @@
 """From counts on three channels to the spectra of ground motion in Z, R and T."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ TAPER_S = 5.0
 _TAPER_SHARE = 0.2  # of the time from the onset to the record's end, where that is shorter
 _MARGIN_S = 10.0  # read beyond the recipe's windows, so that the taper stays out of them
 _PADDING_S = 30.0
+_FINE = 32  # about the square root of the number of frequencies
 _WATER_LEVEL = 1e-3  # 60 dB under the response's peak
 
 
@@ -64,10 +66,8 @@ def condition(records: Records, plan: Plan, responses: dict[int, Complexes], rec
     first, last = np.maximum(first, begin), np.minimum(last, end)
     start = records.table["start"] - plan.outcomes["onset"][:, None]
     shift = np.round((start - begin) * rate)
-    aligned = np.zeros((len(first), 3, round(seconds * rate)), np.float32)
-    spread = np.empty((len(first), 3))
     limits = np.column_stack([first, first + taper_length(first), last - taper_length(last), last])
-    _detrend_and_taper(np.ascontiguousarray(records.data), start, rate, limits, shift.astype(int), aligned, spread)
+    aligned, spread = _tapered(records.data, start, rate, limits, shift.astype(int), round(seconds * rate))
     reject(plan.outcomes, ~np.isfinite(spread).all(axis=1), "non_finite")
     spread[lack_transverse(records), 2] = 1
     reject(plan.outcomes, (spread == 0).any(axis=1), "dead")
@@ -79,8 +79,10 @@ def condition(records: Records, plan: Plan, responses: dict[int, Complexes], rec
     inverse, which = _inverse_responses(plan.instruments, responses, np.arange(kept) / duration, recipe)
     rotation = _to_zrt(plan) / plan.instruments["gain"][:, None, :] * (axis.count / aligned.shape[2])
     values = np.zeros((len(first), 3, axis.count // 2 + 1), np.complex64)
-    spectra = filters.spectra(aligned, aligned.shape[2])
-    _correct(spectra, inverse, which, turns, rotation.astype(np.float32), values)
+    with np.errstate(all="ignore"):  # a record that overflows is rejected later
+        spectra = filters.spectra(aligned, aligned.shape[2])[..., :kept] * inverse[which]
+        spectra *= _delays(turns, kept)
+        np.matmul(rotation.astype(np.float32), spectra.view(np.float32), out=values[..., :kept].view(np.float32))
     return Spectra(values, axis, min(nyquist, axis.rate / 2), first, last)
 
 
@@ -113,65 +115,51 @@ def _inverse(values: Complexes, frequency: Floats, nyquist: float, recipe: Recip
     return inverse / (2j * np.pi * frequency) if recipe.response == "displacement" else inverse
 
 
-@kernel
-def _detrend_and_taper(
-    data: Floats, start: Floats, rate: float, limits: Floats, shift: Integers, out: Floats, spread: Floats
-) -> None:
-    """Copy each trace between its outer limits to `out`, `shift` samples on, with cosine ends that reach
-    the inner limits. `spread` gets a number that is 0 for a constant trace and NaN for a non-finite one."""
-    for record in range(data.shape[0]):
-        first, rise, fall, last = limits[record]
-        for component in range(3):
-            time0, moved = start[record, component], shift[record, component]
-            begin = max(int(np.ceil((first - time0) * rate - 1e-4)), 0, -moved)
-            stop = min(int(np.floor((last - time0) * rate + 1e-4)) + 1, data.shape[2])
-            trace, result = data[record, component, begin:stop], out[record, component, begin + moved :]
-            count = len(trace)
-            total = moment = variation = 0.0
-            for i in range(count):
-                value = np.float64(trace[i]) - np.float64(trace[0])
-                total += value
-                moment += value * (i - (count - 1) / 2)
-                variation += abs(value)
-            spread[record, component] = variation
-            if not np.isfinite(variation):
-                continue
-            mean, slope = trace[0] + total / count, 12 * moment / (count * (count * count - 1.0))
-            for i in range(count):
-                result[i] = trace[i] - mean - slope * (i - (count - 1) / 2)
-            time0 += begin / rate
-            for i in range(min(count, int((rise - time0) * rate) + 1)):
-                result[i] *= 0.5 - 0.5 * np.cos(np.pi * (time0 + i / rate - first) / (rise - first))
-            for i in range(max(0, int((fall - time0) * rate) + 1), count):
-                result[i] *= 0.5 - 0.5 * np.cos(np.pi * (last - time0 - i / rate) / (last - fall))
+def _delays(turns: Floats, count: int) -> Complexes:
+    """exp(-2πi turns k) for each k under the count, as the product of a coarse and a fine step, to save sines."""
+    angle = -2j * np.pi * turns[..., None]
+    coarse, fine = (np.exp(angle * k).astype(np.complex64) for k in (np.arange(0, count, _FINE), np.arange(_FINE)))
+    return (coarse[..., None] * fine[..., None, :]).reshape(*turns.shape, -1)[..., :count]
+
+
+def _tapered(
+    data: Floats, start: Floats, rate: float, limits: Floats, shift: Integers, length: int
+) -> tuple[Floats, Floats]:
+    """Each trace between its outer limits, detrended and `shift` samples on, with cosine ends that reach the inner
+    limits. Also a number for each that is 0 for a constant trace, and not finite for a non-finite one."""
+    places = (limits[:, None] - start[..., None]) * rate
+    begin = np.maximum(np.ceil(places[..., 0] - 1e-4).astype(int), np.maximum(-shift, 0))
+    stop = np.minimum(np.floor(places[..., 3] + 1e-4).astype(int) + 1, data.shape[2])
+    risen, falling = (np.clip(places[..., end].astype(int) + 1, begin, stop) for end in (1, 2))
+    samples = np.stack([begin, risen, falling, stop, shift], axis=-1).reshape(-1, 5)
+    traces, spread = np.zeros((len(samples), length), np.float32), np.empty(len(samples))
+    _detrend_and_taper(
+        np.ascontiguousarray(data).reshape(len(samples), -1), samples, places.reshape(-1, 4), traces, spread
+    )
+    return traces.reshape(-1, 3, length), spread.reshape(-1, 3)
 
 
 @kernel
-def _correct(
-    spectra: Complexes, inverse: Complexes, which: Integers, turns: Floats, rotation: Floats, out: Complexes
-) -> None:
-    """Filter each trace, delay it by `turns` of its whole length, and mix the three by a rotation."""
-    count = inverse.shape[1]
-    corrected = np.empty((3, count), np.complex64)
-    fine = np.empty(32, np.complex64)
-    for record in range(spectra.shape[0]):
-        for component in range(3):
-            trace, response = spectra[record, component], inverse[which[record, component]]
-            # exp(-2πi turns k) as the product of a coarse and a fine step: no sine in the inner loop.
-            step, coarse = np.exp(-2j * np.pi * turns[record, component]), 1 + 0j
-            stride = 1 + 0j
-            for k in range(len(fine)):
-                fine[k] = stride
-                stride *= step
-            for block in range(0, count, len(fine)):
-                factor = np.complex64(coarse)
-                source, gain, target = trace[block:], response[block:], corrected[component, block:]
-                for k in range(min(len(fine), count - block)):
-                    target[k] = source[k] * gain[k] * (fine[k] * factor)
-                coarse *= stride
-        first, second, third = corrected.view(np.float32)
-        for component in range(3):
-            a, b, c = rotation[record, component]
-            mixed = out[record, component].view(np.float32)
-            for k in range(2 * count):
-                mixed[k] = a * first[k] + b * second[k] + c * third[k]
+def _detrend_and_taper(data: Floats, samples: Integers, places: Floats, out: Floats, spread: Floats) -> None:
+    """Indices are unsigned, so that Numba tests none for a sign. Slices would take it a second to compile."""
+    for row in range(data.shape[0]):
+        begin, stop, shift = samples[row, 0], samples[row, 3], samples[row, 4]
+        count, middle = stop - begin, (begin + stop - 1) / 2
+        level = np.float64(data[row, begin if count > 0 else 0])
+        total = moment = variation = 0.0
+        for i in range(begin, stop):
+            value = data[row, np.uint64(i)] - level
+            total += value
+            moment += value * (i - middle)
+            variation += abs(value)
+        spread[row] = variation
+        if not variation < math.inf:
+            continue
+        mean, slope = level + total / count, 12 * moment / (count * (count * count - 1.0))
+        for i in range(begin, stop):
+            out[row, np.uint64(i + shift)] = data[row, np.uint64(i)] - mean - slope * (i - middle)
+        first, rise, fall, last = places[row, 0], places[row, 1], places[row, 2], places[row, 3]
+        for i in range(begin, samples[row, 1]):
+            out[row, i + shift] *= 0.5 - 0.5 * math.cos(math.pi * (i - first) / (rise - first))
+        for i in range(samples[row, 2], stop):
+            out[row, i + shift] *= 0.5 - 0.5 * math.cos(math.pi * (last - i) / (last - fall))

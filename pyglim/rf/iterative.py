@@ -1,9 +1,11 @@
 """Iterative time-domain deconvolution (Ligorría & Ammon 1999)."""
 
+import math
+
 import numpy as np
 
 from pyglim.arrays import Complexes, Floats, Integers
-from pyglim.compiled import helper, kernel
+from pyglim.compiled import kernel
 from pyglim.config.recipe import Recipe
 from pyglim.rf import filters
 from pyglim.rf.problem import Problem, Solution
@@ -11,6 +13,8 @@ from pyglim.rf.whitening import whitening_gains
 
 _PULSE_REACH = 4.5  # in units of 1/a: beyond it the pulse is under float32's resolution
 _BLOCK_NUMBER_BITS = 6
+_BLOCK_NUMBER = (1 << _BLOCK_NUMBER_BITS) - 1
+_SIZE_BITS = 0x7FFFFFFF & ~_BLOCK_NUMBER  # of a float32
 
 
 def iterative(problem: Problem, recipe: Recipe, length: int = 0) -> Solution:
@@ -36,18 +40,28 @@ def iterative(problem: Problem, recipe: Recipe, length: int = 0) -> Solution:
     energy = _energy(above, length)
     above *= below.conj()[:, None]
     below *= below.conj()
-    spikes = np.zeros((*responses.shape[:2], lags.count), np.float32)
-    fit: Floats = np.zeros(responses.shape[:2])
-    cross, auto = filters.signals(above, length), filters.signals(below, length)
-    limits = recipe.max_spikes, recipe.min_improvement
-    _find_spikes(cross, auto, energy.astype(float), first, count, *limits, allowed.start, spikes, fit)
-    if whitening is not None:
-        fit[:, :1], fit[:, 1:] = _fit(*recorded, spikes[:, :1], lags.first, length), np.nan  # nothing uses the others
+    # The correlations are circular: negative lags stand at their ends.
+    cross = _around(filters.signals(above, length), first, count)
+    auto = filters.signals(below, length)[:, :count]
+    auto = np.concatenate([auto[:, :0:-1], auto], axis=1)
     reach = int(pulse_samples)
     pulse = np.exp(-((recipe.gauss * np.arange(-reach, reach + 1) / lags.rate) ** 2)).astype(np.float32)
-    rfs = np.zeros((*responses.shape[:2], lags.count + 2 * reach), np.float32)
-    _add_pulses(spikes, pulse, rfs)
+    spikes, rfs = (np.zeros((*responses.shape[:2], lags.count + more), np.float32) for more in (0, 2 * reach))
+    fit: Floats = np.zeros(responses.shape[:2])
+    block = 1 << max(math.ceil(math.log2(count)) - _BLOCK_NUMBER_BITS, 0)
+    blocks, limits = np.arange(count, dtype=np.int32) // block, (recipe.max_spikes, recipe.min_improvement)
+    _find_spikes(cross, auto, energy.astype(float), blocks, block, *limits, allowed.start, pulse, spikes, rfs, fit)
+    if whitening is not None:
+        fit[:, :1], fit[:, 1:] = _fit(*recorded, spikes[:, :1], lags.first, length), np.nan  # nothing uses the others
     return Solution(rfs[..., reach : reach + lags.count], fit)
+
+
+def _around(traces: Floats, first: int, count: int) -> Floats:
+    """A copy of some lags, of which the first may be negative."""
+    negative = min(max(-first, 0), count)
+    return np.concatenate(
+        [traces[..., first:][..., :negative], traces[..., max(first, 0) :][..., : count - negative]], -1
+    )
 
 
 def _fit(source: Complexes, responses: Complexes, spikes: Floats, first_lag: int, length: int) -> Floats:
@@ -73,75 +87,51 @@ def _find_spikes(
     cross: Floats,
     auto: Floats,
     energy: Floats,
-    first_lag: int,
-    count: int,
+    blocks: Integers,
+    block: int,
     max_spikes: int,
     min_improvement: float,
     offset: int,
+    pulse: Floats,
     spikes: Floats,
+    rfs: Floats,
     fit: Floats,
 ) -> None:
-    """Search `count` lags from the first, which has place `offset` in `spikes`.
+    """Search the lags of `cross`, which is used up. Its first has place `offset` in `spikes`.
 
-    `cross` and `auto` are circular: negative lags stand at their ends.
+    `auto` has lag 0 in its middle, and `rfs` is longer than `spikes` by the pulse's length. `blocks` numbers the lags
+    in blocks of `block`. Slices, new arrays and calls would take Numba seconds to compile, so there are none.
+
+    Without the sign bit, floats order as their bits do, and integer maxima vectorise where float ones cannot.
+    The last few bits, which hold only rounding error, give way to the number of the lag's block, so that
+    one pass tells which short block to search. Indices are unsigned, so that Numba tests none for a sign.
     """
-    residual, mirrored = np.empty(count, np.float32), np.empty(2 * count - 1, np.float32)
-    block_bits = max(int(np.ceil(np.log2(count))) - _BLOCK_NUMBER_BITS, 0)
-    blocks = (np.arange(count) >> block_bits).astype(np.int32)
+    count = cross.shape[2]
     for record in range(cross.shape[0]):
-        power = auto[record, 0]
-        for k in range(count):
-            mirrored[count - 1 + k] = mirrored[count - 1 - k] = auto[record, k]
+        power = auto[record, count - 1]
         for component in range(cross.shape[1]):
             if not (power > 0 and energy[record, component] > 0):
                 continue
-            for k in range(count):
-                residual[k] = cross[record, component, first_lag + k]
             lag, height = 0, np.float32(0)
             for _ in range(max_spikes):
-                lag = _subtract_and_search(residual, mirrored, count - 1 - lag, height, blocks, block_bits)
-                height = residual[lag] / power
-                gain = 100 * np.float64(height) * residual[lag] / energy[record, component]
+                # Take the last spike off, and find the block that then has the largest absolute value.
+                best, shift = np.int32(0), count - 1 - lag
+                for k in range(count):
+                    value = cross[record, component, np.uint64(k)] - height * auto[record, np.uint64(shift + k)]
+                    cross[record, component, np.uint64(k)] = value
+                    bits = np.int32(np.float32(value).view(np.int32) & _SIZE_BITS | blocks[np.uint64(k)])
+                    best = bits if bits > best else best
+                lag = first = (best & _BLOCK_NUMBER) * block
+                largest = np.float32(0)
+                for k in range(first, first + block if first + block < count else count):
+                    size = abs(cross[record, component, np.uint64(k)])
+                    if size > largest:
+                        lag, largest = k, size
+                height = cross[record, component, lag] / power
+                gain = 100 * np.float64(height) * cross[record, component, lag] / energy[record, component]
                 if gain < min_improvement:
                     break
                 spikes[record, component, offset + lag] += height
                 fit[record, component] += gain
-
-
-@helper
-def _subtract_and_search(
-    residual: Floats, trace: Floats, shift: int, height: np.float32, blocks: Integers, block_bits: int
-) -> int:
-    """Take a scaled, shifted trace off the residual, and find where the largest absolute value then is.
-
-    Without the sign bit, floats order as their bits do, and integer maxima vectorise where float ones cannot.
-    The last few bits, which hold only rounding error, give way to the number of the sample's block, so that
-    one pass tells which short block to search. Indices are unsigned, so that Numba tests none for a sign.
-    """
-    best, mask = np.int32(0), np.int32((1 << _BLOCK_NUMBER_BITS) - 1)
-    for k in range(len(residual)):
-        value = residual[np.uint64(k)] - height * trace[np.uint64(shift + k)]
-        residual[np.uint64(k)] = value
-        best = max(best, np.int32(_magnitude_bits(value) & ~mask | blocks[np.uint64(k)]))
-    at = first = int(best & mask) << block_bits
-    best = np.int32(0)
-    for k in range(first, min(first + (1 << block_bits), len(residual))):
-        bits = _magnitude_bits(residual[np.uint64(k)])
-        at, best = (k, bits) if bits > best else (at, best)
-    return at
-
-
-@helper
-def _magnitude_bits(value: np.float32) -> np.int32:
-    return np.int32(np.float32(value).view(np.int32) & 0x7FFFFFFF)
-
-
-@kernel
-def _add_pulses(spikes: Floats, pulse: Floats, out: Floats) -> None:
-    """Convolve. `out` is longer than `spikes` by the pulse's length."""
-    for record in range(spikes.shape[0]):
-        for component in range(spikes.shape[1]):
-            trace, result = spikes[record, component], out[record, component]
-            for shift, height in enumerate(pulse):
-                for k in range(len(trace)):
-                    result[np.uint64(shift + k)] += height * trace[k]
+                for k in range(pulse.shape[0]):
+                    rfs[record, component, np.uint64(offset + lag + k)] += height * pulse[k]

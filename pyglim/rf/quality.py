@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyglim.arrays import Floats, Integers, Table
-from pyglim.compiled import kernel
 from pyglim.config.recipe import Recipe
 from pyglim.rf import filters
 from pyglim.rf.condition import Spectra
@@ -71,13 +70,12 @@ def _ratios(spectra: Spectra, rows: Integers, gain: Floats, recipe: Recipe) -> d
     windows = np.array([recipe.noise_window, recipe.signal_window, recipe.coda_window, recipe.precursor_window])
     begin = np.ceil(np.maximum(windows[:, 0], first) * spectra.axis.rate - 1e-6) - spectra.axis.first
     stop = np.floor(np.minimum(windows[:, 1], last) * spectra.axis.rate + 1e-6) + 1 - spectra.axis.first
-    power = np.empty((len(windows), 2, len(rows)))
-    _mean_squares(traces, begin.astype(int), stop.astype(int), power)
-    noise, signal, coda, precursors = power
+    limits = list(zip(begin.T.astype(int), stop.T.astype(int), strict=True))
+    noise, signal, coda = (_mean_squares(traces, *pair) for pair in limits[:3])
+    precursors = _mean_squares(traces, *limits[3]) if recipe.shear else np.full_like(noise, np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = (*(signal / noise), coda[1] / signal[1], precursors[0] / precursors[1])
-    measured = {name: np.minimum(ratio, 1e30) for name, ratio in zip(_RATIOS, ratios, strict=True)}
-    return measured if recipe.shear else {**measured, "precursor_ratio": np.full(len(rows), np.nan)}
+    return {name: np.minimum(ratio, 1e30) for name, ratio in zip(_RATIOS, ratios, strict=True)}
 
 
 def _verdict(ratios: dict[str, Floats], recipe: Recipe) -> Table:
@@ -103,13 +101,12 @@ def _verdict(ratios: dict[str, Floats], recipe: Recipe) -> Table:
     return np.select(list(failures.values()), list(failures), "")
 
 
-@kernel
-def _mean_squares(traces: Floats, begin: Table, stop: Table, out: Floats) -> None:
-    for window in range(out.shape[0]):
-        for component in range(out.shape[1]):
-            for record in range(out.shape[2]):
-                part = traces[record, component, begin[record, window] : max(stop[record, window], 0)]
-                total = 0.0
-                for i in range(len(part)):
-                    total += np.float64(part[i]) ** 2
-                out[window, component, record] = total / len(part)
+def _mean_squares(traces: Floats, begin: Integers, stop: Integers) -> Floats:
+    """As (component, record), between each record's two samples; NaN where there are none. Most have the same two."""
+    means = np.full(traces.shape[:2], np.nan)
+    for first, last in set(zip(begin.tolist(), stop.tolist(), strict=True)):
+        rows = (begin == first) & (stop == last)
+        part = traces[rows, :, first : max(last, 0)].astype(float)
+        if part.size:
+            means[rows] = np.einsum("rct,rct->rc", part, part) / part.shape[2]
+    return means.T
