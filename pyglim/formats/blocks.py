@@ -5,20 +5,24 @@ A window then costs the same whether its file holds one event, a day, or years o
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+from pymseed import PymseedError
+
 from pyglim.errors import InputError
 from pyglim.formats.miniseed import Span, Survey, read_pieces, survey
-from pyglim.formats.miniseed_records import SHORTEST_RECORD, is_miniseed, is_padding
+from pyglim.formats.miniseed_records import SHORTEST_RECORD, is_miniseed, is_padding, stations_in
+from pyglim.formats.paths import read_bytes
 from pyglim.rf.sampling import Piece
 
 BLOCK_BYTES = 1 << 17
 _LONGEST_RUN = 8 * BLOCK_BYTES
 _LONGEST_RECORD = 1 << 24
 _LONGEST_FIRST = 1 << 13
-Place = tuple[int, int]
-"""An offset and a length, in bytes."""
+Place = tuple[int, int, int]
+"""An offset and a length, in bytes, and the length of each record there if all are known to be regular, else 0."""
 Decoded = tuple[dict[str, list[Piece]], list[Span]]
 """Samples by NET.STA, and the records that could not be decoded."""
 
@@ -40,16 +44,17 @@ def list_spans(path: Path) -> Iterator[tuple[Span, Place]]:
     """Each run of samples and the bytes that hold it. After the last, an InputError tells of any damage."""
     held: tuple[Span, Place] | None = None
     damaged = False
-    for offset, (spans, length, flaws, _) in _blocks(path):
-        damaged |= flaws > 0
+    for offset, content, found in _blocks(path):
+        spans, places = found.spans, _places(offset, content, found)
+        damaged |= found.damaged > 0
         # The blocks of a day file are listed together, to keep an archive's list short.
         if held and len(spans) == 1 and _continues(*held, spans[0], offset):
-            held = held[0]._replace(end=spans[0].end), (held[1][0], held[1][1] + length)
+            held = held[0]._replace(end=spans[0].end), (held[1][0], held[1][1] + found.length, 0)
             continue
         for span in spans:
             if held:
                 yield held
-            held = span, (offset, length)
+            held = span, places.get(span.station, (offset, found.length, 0))
     if held:
         yield held
     if damaged:
@@ -57,13 +62,23 @@ def list_spans(path: Path) -> Iterator[tuple[Span, Place]]:
         raise InputError(f"{cause}; its whole records are used" if held else cause)
 
 
+def _places(offset: int, content: bytes, found: Survey) -> dict[str, Place]:
+    """Each station's part of a regular block. An event's file holds many stations, and each is read by itself."""
+    if not (size := found.regular):
+        return {}
+    stations = stations_in(content, size)
+    lasts = {station: row for row, station in enumerate(stations)}
+    firsts = {station: row for row, station in reversed(list(enumerate(stations)))}
+    return {name: (offset + size * first, size * (lasts[name] + 1 - first), size) for name, first in firsts.items()}
+
+
 def _continues(span: Span, place: Place, following: Span, offset: int) -> bool:
-    adjacent = sum(place) == offset and place[1] < _LONGEST_RUN
+    adjacent = place[0] + place[1] == offset and place[1] < _LONGEST_RUN
     return adjacent and span[:3] == following[:3] and 0 <= following.start - span.end <= 1
 
 
-def _blocks(path: Path) -> Iterator[tuple[int, Survey]]:
-    """Each block's offset, and what it holds. A block ends with a record, unless it has none."""
+def _blocks(path: Path) -> Iterator[tuple[int, bytes, Survey]]:
+    """Each block's offset, its bytes and what it holds. A block ends with a record, unless it has none."""
     with path.open("rb") as file:
         offset, tables = 0, is_full_seed(file.read(16))
         while file.seek(offset) >= 0 and (content := file.read(BLOCK_BYTES)):
@@ -75,7 +90,7 @@ def _blocks(path: Path) -> Iterator[tuple[int, Survey]]:
                 # The next block overlaps this one, in case a record starts near its end.
                 length = len(content) if len(content) < BLOCK_BYTES else len(content) - BLOCK_BYTES // 2
                 found = Survey([], length, int(not is_padding(content)), whole=False)
-            yield offset, found._replace(damaged=0) if tables else found
+            yield offset, content, found._replace(damaged=0) if tables else found
             offset += found.length
 
 
@@ -85,14 +100,19 @@ class BlockReader:
     def __init__(self) -> None:
         self._decoded = lru_cache(12)(_decoded)
 
-    def read(self, file: str, place: Place, window: tuple[float, float]) -> Decoded:
-        """The samples in some bytes, at least those in the window."""
-        offset, length = place
-        return self._decoded(file, offset, length, window if length > BLOCK_BYTES else None)
+    def read(self, file: str, place: Place, station: str, window: tuple[float, float]) -> Decoded:
+        """The samples in some bytes: at least those of the station in the window."""
+        offset, length, record_length = place
+        return self._decoded(file, offset, length, record_length, station, window if length > BLOCK_BYTES else None)
 
 
-def _decoded(file: str, offset: int, length: int, window: tuple[float, float] | None) -> Decoded:
-    lost: list[Span] = []
-    with Path(file).open("rb") as opened:
-        opened.seek(offset)
-        return read_pieces(opened.read(length), window, lost), lost
+def _decoded(
+    file: str, offset: int, length: int, record_length: int, station: str, window: tuple[float, float] | None
+) -> Decoded:
+    content, lost = read_bytes(file, offset, length), list[Span]()
+    regular = record_length > 0 and len(content) == length  # the file may have been cut short since it was listed
+    if regular:
+        with suppress(PymseedError, ValueError):
+            own = (row for row, name in enumerate(stations_in(content, record_length)) if name == station)
+            content = b"".join(content[row * record_length : (row + 1) * record_length] for row in own)
+    return read_pieces(content, window, lost, regular), lost

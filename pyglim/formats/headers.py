@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ NAMES = (
     ("distance", "gcarc", "distance"),
     ("back_azimuth", "baz", "back_azimuth"),
 )
+_ENDS = ("station_latitude", "station_longitude", "event_latitude", "event_longitude")
 _UNSET = -12345
 _BY_MARK = {dialect.mark.lower(): dialect for dialect in DIALECTS.values() if dialect.mark}
 _GROUND_MOTION = (6, 7, 8)  # `idep` for displacement, velocity and acceleration
@@ -73,11 +75,12 @@ class Header(NamedTuple):
 
 def number(header: Attributes, name: str) -> float:
     """A value as the decimal number that was stored; NaN if it is unset or no number."""
-    value = header.get(name)
-    try:
-        value = math.nan if value is None else float(str(value) if isinstance(value, np.float32) else value)
-    except (TypeError, ValueError):
-        return math.nan
+    value = header.get(name, math.nan)
+    if type(value) is not float:
+        try:
+            value = float(str(value) if isinstance(value, np.float32) else value)
+        except (TypeError, ValueError):
+            return math.nan
     return value if math.isfinite(value) and value != _UNSET else math.nan
 
 
@@ -98,9 +101,13 @@ def moment(header: Attributes, name: str) -> float:
 
 def reference_time(sac: Attributes) -> float:
     """The time that a SAC header's other times count from; NaN if it has none."""
-    year, day, hour, minute, second, milli = (
-        int(sac.get(name, _UNSET)) for name in ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
+    return _time_of(
+        *[int(sac.get(name, _UNSET)) for name in ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")]
     )
+
+
+@lru_cache(64)
+def _time_of(year: int, day: int, hour: int, minute: int, second: int, milli: int) -> float:
     if not 0 <= year < 3000 or min(day, hour, minute, second, milli) < 0:
         return math.nan
     new_year = datetime(year + 1900 if year < 100 else year, 1, 1, tzinfo=UTC).timestamp()
@@ -122,7 +129,11 @@ def stated(attributes: Attributes) -> dict[str, float]:
 
 def path_of(values: Mapping[str, float]) -> tuple[float, float]:
     """The distance and the back-azimuth that stated coordinates give."""
-    ends = (values[f"{end}_{angle}"] for end in ("station", "event") for angle in ("latitude", "longitude"))
+    return _path(*(values[name] for name in _ENDS))
+
+
+@lru_cache(64)  # a record's components have the same
+def _path(*ends: float) -> tuple[float, float]:
     distance, back_azimuth = distance_and_azimuth(*ends)
     return float(distance), float(back_azimuth)
 

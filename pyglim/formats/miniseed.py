@@ -22,7 +22,7 @@ from pyglim.formats.miniseed_records import (
     is_padding,
     split,
 )
-from pyglim.formats.miniseed_times import is_regular, runs_of
+from pyglim.formats.miniseed_times import regular_length, runs_of
 from pyglim.rf.sampling import TIME_TOLERANCE_S, Piece
 from pyglim.text import iso_time
 
@@ -47,14 +47,15 @@ class Survey(NamedTuple):
     length: int  # up to the end of the last record that can be read
     damaged: int  # stretches before that which are neither a record nor padding
     whole: bool  # they end where a record does, if only an odd one. Those of a broken transfer seldom do
+    regular: int = 0  # the length of each record, if all are regular
 
 
 def survey(content: bytes) -> Survey:
     """Read the headers."""
-    if is_regular(content):
+    if length := regular_length(content):
         with suppress(PymseedError, ValueError, InputError), MS3TraceList.from_buffer(content) as traces:
             spans = [Span(*codes, run.starttime_seconds, run.endtime_seconds) for codes, run in _runs(traces)]
-            return Survey(spans, len(content), 0, whole=True)
+            return Survey(spans, len(content), 0, whole=True, regular=length)
     parts, tail = list(split(content)), []
     while parts and isinstance(last := parts[-1], bytes):
         tail.append(last)
@@ -89,16 +90,17 @@ def read_spans(source: bytes | Path) -> list[Span]:
 
 
 def read_pieces(
-    source: bytes | Path, window: Window | None = None, lost: list[Span] | None = None
+    source: bytes | Path, window: Window | None = None, lost: list[Span] | None = None, regular: bool = False
 ) -> dict[str, list[Piece]]:
     """The samples in bytes or a file, by NET.STA. With a window, only records that reach into it are decoded.
 
     Records whose samples cannot be decoded are left out, and added to `lost`. Bytes that are no record are passed
-    over; `survey` tells of those.
+    over; `survey` tells of those, and of whether the records are known to be `regular`.
     """
     content = source.read_bytes() if isinstance(source, Path) else source
     pieces = defaultdict(list)
-    if (found := _all_at_once(content, window)) is None:
+    found = _all_at_once(content, window) if regular or regular_length(content) else None
+    if found is None:
         found = list(_one_by_one(content, window, [] if lost is None else lost))
     for station, piece in found:
         pieces[station].append(piece)
@@ -107,8 +109,6 @@ def read_pieces(
 
 def _all_at_once(content: bytes, window: Window | None) -> list[tuple[str, Piece]] | None:
     """Each piece with its station; None if any record needs a closer look."""
-    if not is_regular(content):
-        return None
     times = dict(zip(("starttime", "endtime"), (f"{iso_time(time)}Z" for time in window or ()), strict=False))
     with suppress(PymseedError, ValueError, InputError), MS3TraceList() as traces:
         traces.add_buffer(content, unpack_data=True, **times)  # type: ignore[arg-type]

@@ -20,6 +20,7 @@ TICKS_PER_SECOND = 10_000  # of miniSEED 2's times
 _START = re.compile(rb"[0-9 \0]{6}[DRQM][ \0][ -~\0]{12}(?:[\x07\x08].|.[\x07\x08])|MS\x03", re.DOTALL)
 _FIXED_HEADER = 48
 _STEIM = (DataEncoding.STEIM1, DataEncoding.STEIM2)
+_stations: dict[bytes, str] = {}  # by the bytes that name them in a header
 
 
 class Record(NamedTuple):
@@ -54,6 +55,17 @@ def codes_of(source_id: str) -> Codes:
     """The codes in a record's source identifier."""
     network, station, location, channel = pymseed.sourceid2nslc(source_id)
     return station_name(network, station), location.strip(" -").upper(), channel.upper()
+
+
+def stations_in(content: bytes, length: int) -> list[str]:
+    """The NET.STA of each of some sound miniSEED 2 records of one length."""
+    stations = []
+    for at in range(0, len(content), length):
+        codes = content[at + 8 : at + 13] + content[at + 18 : at + 20]
+        if codes not in _stations:
+            _stations[codes] = codes_of(MS3Record.parse(content[at : at + length]).sourceid)[0]
+        stations.append(_stations[codes])
+    return stations
 
 
 def byte_order(record: bytes) -> Literal["big", "little"]:

@@ -17,8 +17,8 @@ _STEADY = 0.25  # the share by which the drift of neighbouring records may diffe
 _CORRECTION_APPLIED = 2  # a bit of the activity flags
 
 
-def is_regular(content: bytes) -> bool:
-    """Whether these are whole miniSEED 2 records of one length, stamped in step with their stated rates.
+def regular_length(content: bytes) -> int:
+    """The length of whole miniSEED 2 records that all have one, and are stamped in step with their rates; else 0.
 
     Most are, and libmseed can then join them by itself, which it does by counting samples from the first.
     """
@@ -27,10 +27,10 @@ def is_regular(content: bytes) -> bool:
         with suppress(PymseedError):
             length = MS3Record.parse(content).reclen
     if not length or len(content) % length or content[6::length].strip(b"DRQM"):
-        return False
+        return 0
     headers = np.frombuffer(content, _header(byte_order(content), place, length))
     alike = (headers["blockette"] == 1000) & (headers["length"] == headers["length"][0])
-    return bool((alike & (headers["ticks"] < TICKS_PER_SECOND)).all()) and _in_step(headers)
+    return length if (alike & (headers["ticks"] < TICKS_PER_SECOND)).all() and _in_step(headers) else 0
 
 
 @cache

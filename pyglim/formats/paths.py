@@ -52,3 +52,12 @@ def without_companions(files: Iterable[str]) -> list[str]:
     """Files in order, except the samples of Q files, which are read through their header files."""
     found = set(files)
     return sorted(file for file in found if not (file.endswith(".QBN") and f"{file[:-3]}QHD" in found))
+
+
+def read_bytes(file: str, offset: int, count: int) -> bytes:
+    """Part of a file, which is shorter where the file ends. Making a file object would take longer than reading it."""
+    descriptor = os.open(file, os.O_RDONLY)
+    try:
+        return os.pread(descriptor, count, offset)
+    finally:
+        os.close(descriptor)

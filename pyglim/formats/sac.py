@@ -1,8 +1,10 @@
 """Binary SAC files in either byte order. A header costs a twentieth of what an ObsPy trace does."""
 
 import math
+import struct
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +13,21 @@ import numpy as np
 from pyglim.arrays import Floats
 from pyglim.errors import InputError
 from pyglim.formats.headers import number
+from pyglim.formats.paths import read_bytes
 
 HEADER_BYTES = 632
 _UNSET = -12345
+_UNSET_BITS = int(np.float32(_UNSET).view(np.int32))
 # Where each header that pyglim uses stands: in words of four bytes, or for text in fields of eight.
 _FLOATS = {
-    **{"delta": 0, "depmin": 1, "depmax": 2, "b": 5, "e": 6, "o": 7, "a": 8},
+    **{"delta": 0, "b": 5, "e": 6, "o": 7, "a": 8},
     **{"f": 20, **{f"t{index}": 10 + index for index in range(10)}},
     **{f"resp{index}": 21 + index for index in range(10)},
     **{"stla": 31, "stlo": 32, "stel": 33, "stdp": 34, "evla": 35, "evlo": 36, "evdp": 38, "mag": 39},
     **{f"user{index}": 40 + index for index in range(10)},
-    **{"baz": 52, "gcarc": 53, "depmen": 56, "cmpaz": 57, "cmpinc": 58},
+    **{"baz": 52, "gcarc": 53, "cmpaz": 57, "cmpinc": 58},
 }
+_SUMMARIES = {"depmin": 1, "depmax": 2, "depmen": 56}  # written, but never read
 _INTEGERS = {
     **{"nzyear": 70, "nzjday": 71, "nzhour": 72, "nzmin": 73, "nzsec": 74, "nzmsec": 75, "nvhdr": 76, "npts": 79},
     **{"iftype": 85, "idep": 86, "leven": 105, "lpspol": 106, "lovrok": 107, "lcalda": 108},
@@ -43,17 +48,21 @@ def parse_header(head: bytes, size: int) -> dict[str, Any]:
     """The headers that are set, from the start of a file of this many bytes."""
     if len(head) < HEADER_BYTES:
         raise InputError("it is a SAC file that is cut short")
-    floats, integers = (np.frombuffer(head, byte_order(head) + kind, 110) for kind in ("f4", "i4"))
-    header = {
-        **{name: floats[at] for name, at in _FLOATS.items() if floats[at] != _UNSET},
-        **{name: int(integers[at]) for name, at in _INTEGERS.items() if integers[at] != _UNSET},
-        **{name: head[440 + 8 * at : 448 + 8 * at] for name, at in _TEXTS.items()},
-    }
+    words = struct.unpack_from(f"{byte_order(head)}110i", head)
+    header: dict[str, Any] = {name: _decimal(words[at]) for name, at in _FLOATS.items() if words[at] != _UNSET_BITS}
+    header |= {name: words[at] for name, at in _INTEGERS.items() if words[at] != _UNSET}
+    header |= {name: head[440 + 8 * at : 448 + 8 * at] for name, at in _TEXTS.items()}
     if header.get("iftype", 1) != 1 or header.get("leven") == 0 or not number(header, "delta") > 0:
         raise InputError("it is a SAC file, but not of evenly spaced samples in time")
     if size < HEADER_BYTES + 4 * header.get("npts", 0):
         raise InputError("it is a SAC file that is cut short")
     return header
+
+
+@lru_cache(4096)
+def _decimal(bits: int) -> float:
+    """The shortest decimal number that has these bits in single precision. Most recur from file to file."""
+    return float(str(np.int32(bits).view(np.float32)))
 
 
 def exact_rate(delta: float) -> float:
@@ -64,15 +73,15 @@ def exact_rate(delta: float) -> float:
 
 def read_samples(path: str, order: str, rows: slice) -> Floats:
     """Some consecutive samples."""
-    with open(path, "rb", buffering=0) as file:  # noqa: PTH123  (a Path for each read would take longer than it)
-        file.seek(HEADER_BYTES + 4 * rows.start)
-        return np.frombuffer(file.read(4 * (rows.stop - rows.start)), f"{order}f4").astype(np.float32)
+    content = read_bytes(path, HEADER_BYTES + 4 * rows.start, 4 * (rows.stop - rows.start))
+    return np.frombuffer(content, f"{order}f4").astype(np.float32)
 
 
 def write_sac(path: Path, data: Floats, reference: float, header: Mapping[str, Any]) -> None:
     """Write a little-endian file. The reference time is kept to the millisecond; NaN leaves it, or a header, unset."""
     values = {"nvhdr": 6, "npts": len(data), "iftype": 1, "leven": 1, "lpspol": 1, "lovrok": 1, "lcalda": 0, **header}
     values |= {"depmin": data.min(), "depmax": data.max(), "depmen": data.mean()}
+    places = _FLOATS | _SUMMARIES
     values["e"] = header["b"] + (len(data) - 1) * header["delta"]
     if math.isfinite(reference):
         time = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(milliseconds=round(reference * 1000))
@@ -85,6 +94,6 @@ def write_sac(path: Path, data: Floats, reference: float, header: Mapping[str, A
             texts[_TEXTS[name]] = value.encode("ascii", "replace")[:8].ljust(8)
         elif name in _INTEGERS:
             integers[_INTEGERS[name] - 70] = value
-        elif name in _FLOATS and math.isfinite(value):
-            floats[_FLOATS[name]] = value
+        elif name in places and math.isfinite(value):
+            floats[places[name]] = value
     path.write_bytes(b"".join([floats.tobytes(), integers.tobytes(), *texts, data.astype("<f4").tobytes()]))

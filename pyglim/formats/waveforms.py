@@ -19,6 +19,7 @@ from pyglim.formats.archives import is_packed
 from pyglim.formats.events import LAST_SECOND
 from pyglim.formats.headers import Attributes, moment, number, reference_time, word
 from pyglim.formats.miniseed_records import is_miniseed
+from pyglim.formats.paths import read_bytes
 from pyglim.rf.records import station_name
 from pyglim.rf.sampling import Piece
 
@@ -65,8 +66,7 @@ def list_traces(file: str) -> Iterator[tuple[Stored, Attributes]]:
     status = os.stat(file)  # noqa: PTH116  (a Path for each file would take longer than its header)
     if not (stat.S_ISREG(status.st_mode) and status.st_size):
         raise InputError("it is empty")
-    with open(file, "rb", buffering=0) as opened:  # noqa: PTH123
-        head = opened.read(_HEAD_BYTES)
+    head = read_bytes(file, 0, _HEAD_BYTES)
     if is_miniseed(head) or blocks.is_full_seed(head):
         yield from _miniseed_traces(file)
     elif head.startswith(b"\x89HDF"):
@@ -95,7 +95,7 @@ def _miniseed_traces(file: str) -> Iterator[tuple[Stored, Attributes]]:
 
 def stored(file: str, format_name: str, place: Any, attributes: Attributes) -> Stored:
     """A trace whose header has ObsPy's names."""
-    if not word(attributes, "station"):
+    if not (code := word(attributes, "station")):
         raise InputError("its header names no station (in SAC, `kstnm`)")
     rate, start = number(attributes, "sampling_rate"), attributes["starttime"]
     if not rate > 0:
@@ -103,7 +103,7 @@ def stored(file: str, format_name: str, place: Any, attributes: Attributes) -> S
     start = start if isinstance(start, float) else moment(attributes, "starttime")
     if not (0 < rate <= MAX_RATE and abs(start) < LAST_SECOND and attributes["npts"] > 0):
         raise InputError(f"it has a trace with no samples, no start time, or no sampling rate up to {MAX_RATE:,} Hz")
-    name = station_name(word(attributes, "network"), word(attributes, "station"))
+    name = station_name(word(attributes, "network"), code)
     codes = word(attributes, "location").strip("-").upper(), word(attributes, "channel").upper()
     return Stored(file, format_name, place, name, *codes, start, rate, int(attributes["npts"]))
 
@@ -161,7 +161,7 @@ class Reader:
         return pieces_of(traces[trace.place].data, trace)
 
     def _miniseed(self, trace: Stored, start: float, end: float) -> list[Piece]:
-        stations, lost = self._blocks.read(trace.file, trace.place, (start, end))
+        stations, lost = self._blocks.read(trace.file, trace.place, trace.station, (start, end))
         first, last, codes = max(start, trace.start - 1e-3), min(end, trace.end + 1e-3), (trace.location, trace.channel)
         pieces = [
             piece

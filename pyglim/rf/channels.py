@@ -69,8 +69,8 @@ class Channels:
     def find(self, location: Table, channel: Table, time: Floats) -> Integers:
         """For each channel at each time, the row of its epoch or -1. Where epochs overlap, the later wins."""
         location, channel, time = np.broadcast_arrays(location, channel, time)
-        found = np.full(time.shape, -1)
-        rows = np.flatnonzero(np.isin(self.table["channel"], channel))
+        found, codes = np.full(time.shape, -1), set(channel.ravel().tolist())
+        rows = np.flatnonzero([code in codes for code in self.table["channel"].tolist()])
         for row in rows[np.argsort(np.isfinite(self.table["station_latitude"][rows]), kind="stable")]:
             found[holds(self.table[row], location, channel, time)] = row
         return found
@@ -80,9 +80,11 @@ class Channels:
 
         Files often leave the location code out. Such a record takes the only location that has its channels.
         """
+        if not (self.table["channel"] != "").any():
+            return blank(self.table.dtype, 3 * len(records)).reshape(-1, 3)
         found = self.find(records["location"][:, None], records["channels"], records["start"])
         lost = np.flatnonzero((records["location"] == "") & (found < 0).all(axis=1))
-        if len(lost) and len(self.table):
+        if len(lost):
             locations = np.unique(self.table["location"])[:, None, None]
             options = self.find(locations, records["channels"][lost], records["start"][lost])
             whole = (options >= 0).all(axis=2)
@@ -94,7 +96,9 @@ class Channels:
 
     def rows(self, found: Integers) -> Table:
         """The epochs that `find` found; blank rows where it found none."""
-        return np.concatenate([self.table, blank(self.table.dtype, 1)])[found]
+        rows = blank(self.table.dtype, len(self.table) + 1)
+        rows[:-1] = self.table
+        return rows.take(found)
 
     def _borrow_gains(self, epochs: Table, time: Floats) -> None:
         """Fill in gains from files of responses, and from a second description of the same epoch."""

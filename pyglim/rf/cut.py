@@ -51,22 +51,22 @@ def cut_record(components: Sequence[Sequence[Piece]], onset: float, raw: Raw) ->
         raise UnusableError("mixed_rates", f"{rates}. Set sampling_rate in [raw] to the lowest")
     if len(pieces) == 2:
         pieces.append(replace(pieces[1], channel=f"{pieces[1].channel[:-1]}T", data=np.zeros(len(pieces[1].data))))
-    if min(len(piece.data) for piece in pieces) < 2:
+    counts = [len(piece.data) for piece in pieces]
+    if min(counts) < 2:
         raise UnusableError("too_short")
     table = blank(RECORD, 1)
-    row = table[0]
-    data = np.zeros((1, 3, max(len(piece.data) for piece in pieces)), np.float32)
+    data = np.zeros((1, 3, max(counts)), np.float32)
     for component, piece in enumerate(pieces):
         data[0, component, : len(piece.data)] = piece.data
-    row["location"] = pieces[0].location
-    row["channels"] = [piece.channel for piece in pieces]
-    row["start"] = [piece.start for piece in pieces]
-    row["samples"] = [len(piece.data) for piece in pieces]
-    row["sampling_rate"] = pieces[0].rate
-    row["original_rate"] = min(stretch.piece.rate for stretch in stretches)
-    row["gap"] = any(stretch.gap for stretch in stretches)
-    row["clipped"] = any(is_clipped(stretch.recorded) for stretch in stretches)
-    row["checksum"] = checksum(data[0], row["samples"])
+    table["location"] = pieces[0].location
+    table["channels"] = [piece.channel for piece in pieces]
+    table["start"] = [piece.start for piece in pieces]
+    table["samples"] = counts
+    table["sampling_rate"] = pieces[0].rate
+    table["original_rate"] = min(stretch.piece.rate for stretch in stretches)
+    table["gap"] = any(stretch.gap for stretch in stretches)
+    table["clipped"] = any(is_clipped(stretch.recorded) for stretch in stretches)
+    table["checksum"] = checksum(data[0], counts)
     return Records(table, data)
 
 

@@ -10,7 +10,7 @@ _FILLED_S, _FILLED_SAMPLES = 2.0, 10
 
 def is_clipped(data: Any) -> bool:
     """Whether the trace runs into a flat top or bottom."""
-    low, high = data.min(), data.max()
+    low, high = data[data.argmin()], data[data.argmax()]  # quicker than min and max, on a short trace
     return bool(high > low and any(_flat_at(data, level, float(high) - float(low)) for level in (low, high)))
 
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from functools import cache
 
 import numpy as np
 
@@ -24,6 +25,7 @@ log = logging.getLogger(__name__)
 BATCH = 64  # records at a time: their spectra then stay in the processor's cache
 # The steepest phases still put 5% of their amplitude on the other components, and noise adds to that.
 _FAINTEST = 0.01
+_LARGE_BYTES = 16 << 20
 Processed = tuple[Table, dict[str, Traces]]
 """An OUTCOME table, and traces for the rows that have a weight."""
 
@@ -41,11 +43,18 @@ def process(
 
     With `keep_rejected`, those that have or get one of the QUALITY_REASONS are deconvolved too.
     """
+    _keep_freed_memory()
     kinds = list(zip(records.table["sampling_rate"].tolist(), plan.instruments["nyquist"].tolist(), strict=True))
     for kind in dict.fromkeys(kinds):
         rows = np.flatnonzero([kind == other for other in kinds])
         alike = records if len(rows) == len(kinds) else records.take(rows)
         yield from _isolating_failures(station, alike, plan.take(rows), responses, recipe, keep_rejected)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc returns a batch's arrays to the system, and pays for each page again, until it has freed a larger one."""
+    np.empty(_LARGE_BYTES, np.uint8)
 
 
 def _isolating_failures(

@@ -6,6 +6,7 @@ may add to them but never rename or drop one.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 from urllib.parse import quote
 
@@ -106,6 +107,7 @@ OUTCOME = np.dtype(
 )
 
 
+@lru_cache(4096)
 def station_name(network: str, station: str) -> str:
     """NET.STA in capitals, safe as a path and as text: other characters are percent-encoded."""
     if not station.strip() or max(len(network), len(station)) > _LONGEST_CODE:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ SIMILAR_RATES = 0.01  # rates that differ by less than this share are one rate, 
 _RATE_TOLERANCE = 2e-5  # a rate this near a round one moves no sample of a window by more than 3 ms
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)  # never changed, but a frozen one takes five times as long to make
 class Piece:
     """A gapless run of one channel's samples, of any numeric type."""
 
@@ -38,6 +38,8 @@ class Piece:
 
     def samples(self, first: int, stop: int) -> "Piece":
         """The samples from one place up to another."""
+        if first == 0 and stop >= len(self.data):
+            return self
         start = self.start + first / self.rate
         return Piece(self.location, self.channel, start, self.rate, self.data[first:stop], self.stated_rate)
 
@@ -60,6 +62,8 @@ class Run:
 
     def place_of(self, time: float) -> int:
         """The sample that is nearest to a time within the run."""
+        if len(self._stamps) == 2:  # most runs are one piece
+            return round(min(max((time - self.start) / (self.end - self.start), 0), 1) * (len(self.data) - 1))
         return round(float(np.interp(time, list(self._stamps.values()), list(self._stamps))))
 
     def join(self, piece: Piece) -> bool:
@@ -140,6 +144,7 @@ def resample(piece: Piece, target: float | None, start: float) -> Piece:
     return replace(piece, start=begin, rate=rate, data=data[first:stop])
 
 
+@lru_cache(64)
 def _rounded(rate: float) -> float:
     nearest = round(rate, 2)
     return nearest if abs(nearest - rate) < _RATE_TOLERANCE * rate else rate

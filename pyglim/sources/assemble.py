@@ -1,11 +1,13 @@
 """Find the raw records that a station's traces hold, whether they are event cuts or continuous."""
 
 import math
+from bisect import bisect_left
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import NamedTuple
+from functools import cache, cached_property, lru_cache
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,14 +18,23 @@ from pyglim.errors import InputError
 from pyglim.formats.headers import ASSUMPTIONS, Header, channel_of
 from pyglim.formats.waveforms import PartlyReadError, Stored
 from pyglim.rf.channels import Channels
-from pyglim.rf.components import Directions, component_sets, directions_in, named, only, radial_sets
+from pyglim.rf.components import (
+    Channel,
+    ChannelSet,
+    Directions,
+    component_sets,
+    directions_in,
+    named,
+    only,
+    radial_sets,
+)
 from pyglim.rf.cut import UnusableError, cut_record
 from pyglim.rf.plan import place, predict, site_at
 from pyglim.rf.records import OUTCOME, SITE, Records
 from pyglim.rf.sampling import Piece
 from pyglim.sources.header_directions import believed
 from pyglim.sources.sensors import SensorChoice
-from pyglim.sources.timing import Arrival, arrival
+from pyglim.sources.timing import Arrival, Arrivals
 from pyglim.text import counted
 
 READ_MARGIN_S = 10.0
@@ -89,12 +100,17 @@ class Assembly:
     used: set[str] = field(default_factory=set)
     unreadable: dict[str, str] = field(default_factory=dict)
     assumptions: Counter[str] = field(default_factory=Counter)  # records by key of _ASSUMPTIONS
-    arrivals: list[Arrival] = field(default_factory=list)  # of the P records that can show one
+    _arrivals: Arrivals = field(default_factory=Arrivals)
     _held: set[int] = field(default_factory=set)  # the events whose onsets were found
 
     @cached_property
     def sensors(self) -> SensorChoice:
         return SensorChoice(self.settings)
+
+    @property
+    def arrivals(self) -> list[Arrival]:
+        """Of the P records that can show one."""
+        return self._arrivals.found()
 
     def records(self) -> Iterator[Records]:
         """Each record.
@@ -103,7 +119,7 @@ class Assembly:
         cut in their usual ranges, and beyond them from event cuts that hold nothing else.
         """
         recipes: dict[str, Recipe] = {recipe.phase: recipe for recipe in self.settings.recipes.values()}
-        spares = [Recipe.checked({"phase": phase}) for phase in self.spare_phases if phase not in recipes]
+        spares = [_usual_recipe(phase) for phase in self.spare_phases if phase not in recipes]
         pairs = self.pairs()
         windows = [window for recipe in recipes.values() for window in windows_of(pairs, recipe, in_range=False)]
         yield from self._cut(
@@ -112,24 +128,19 @@ class Assembly:
         idle = {e.event for e in self.entries if e.event is not None and e.trace.file not in self.used}
         pairs = pairs[np.isin(pairs["event"], list(idle - self._held))]
         yield from self._cut([window for spare in spares for window in windows_of(pairs, spare, in_range=False)])
-        self._note_missed_waves(pairs[~np.isin(pairs["event"], list(self._held))])
-
-    def _note_missed_waves(self, pairs: Table) -> None:
-        """An event cut that holds no onset shows no P wave either. With wrong coordinates, most cuts hold none."""
-        if self.arrivals:
-            self.arrivals += [Arrival(0, math.nan, magnitude) for magnitude in pairs["magnitude"].tolist()]
+        # With wrong coordinates, most event cuts hold no onset.
+        self._arrivals.add_missed(pairs["magnitude"][~np.isin(pairs["event"], list(self._held))].tolist())
 
     def _cut(self, windows: list[Window]) -> Iterator[Records]:
         if not windows:
             return
         entries, codes, half = self.entries, self.channel_codes(), self.settings.raw.half_window
-        starts, ends = np.array([(entry.trace.start, entry.trace.end) for entry in entries]).reshape(-1, 2).T
-        reached = np.maximum.accumulate(ends)
+        starts, ends = [entry.trace.start for entry in entries], [entry.trace.end for entry in entries]
+        reached = list(accumulate(ends, max))
         for window in sorted(windows):
-            first, stop = np.searchsorted(reached, window.onset - half), np.searchsorted(starts, window.onset + half)
-            reaching = first + np.flatnonzero(ends[first:stop] >= window.onset - half)
-            near = [row for row in reaching.tolist() if entries[row].event in (None, window.event)]
-            if not (near and starts[near[0]] <= window.onset <= ends[near].max()):
+            rows = range(bisect_left(reached, window.onset - half), bisect_left(starts, window.onset + half))
+            near = [r for r in rows if ends[r] >= window.onset - half and entries[r].event in (None, window.event)]
+            if not (near and starts[near[0]] <= window.onset <= max(ends[row] for row in near)):
                 continue
             try:
                 yield self.best_record([(codes[row], entries[row]) for row in near], window)
@@ -165,7 +176,7 @@ class Assembly:
     def best_record(self, near: Sequence[tuple[str, Entry]], window: Window) -> Records:
         """From entries and their channels: the record of the preferred set, unless another's is clearly better."""
         seen = {(e.trace.location, code) for code, e in near}
-        sets = sorted(component_sets(seen, self._directions(near, window.onset)), key=preference)
+        sets = _preferred_sets(frozenset(seen), tuple(self._directions(near, window.onset).items()))
         failures: list[UnusableError] = []
         records = self._records_of(sets, near, window, failures)
         record = self.sensors.best(records, window.onset, sets)
@@ -188,7 +199,7 @@ class Assembly:
     def recipe_of(self, phase: str) -> Recipe:
         """The recipe whose model places a phase's windows."""
         recipes: dict[str, Recipe] = {recipe.phase: recipe for recipe in self.settings.recipes.values()}
-        return recipes.get(phase) or Recipe.checked({"phase": phase})
+        return recipes.get(phase) or _usual_recipe(phase)
 
     def _records_of(
         self,
@@ -206,9 +217,9 @@ class Assembly:
             except UnusableError as error:
                 failures.append(error)
                 continue
-            record.table["event"], record.table["phase"], record.table["source"] = window.event, window.phase, "import"
-            record.table["header_event"] = parts[0][0].header.event or math.nan
-            record.table["header_start"] = parts[0][0].trace.start
+            table, vertical = record.table, parts[0][0]
+            table["event"], table["phase"], table["source"] = window.event, window.phase, "import"
+            table["header_event"], table["header_start"] = vertical.header.event or math.nan, vertical.trace.start
             self._note_headers(record, [some[0].header for some in parts], window.back_azimuth)
             yield record
 
@@ -216,8 +227,7 @@ class Assembly:
         if window.phase == "P":
             row = record.table[0]
             vertical, onset = record.data[0, 0, : row["samples"][0]], window.onset - row["start"][0]
-            if found := arrival(vertical, row["sampling_rate"], onset, window.magnitude):
-                self.arrivals.append(found)
+            self._arrivals.add(vertical, row["sampling_rate"], onset, window.magnitude)
         return record
 
     def _nearest_site(self, times: Table) -> Table:
@@ -270,16 +280,17 @@ class Assembly:
         return [piece if piece.channel == channel else replace(piece, channel=channel) for piece in pieces]
 
     def _note_headers(self, record: Records, headers: list[Header], back_azimuth: float) -> None:
-        row = record.table[0]
+        table = record.table
         for column, values in zip(SITE, zip(*(header.site for header in headers), strict=True), strict=True):
-            row[column] = next(filter(math.isfinite, values), math.nan)
-        letters = "".join(code[-1:] for code in row["channels"])
-        row["azimuth"], row["dip"], doubts = believed(letters, headers, back_azimuth)
-        self.assumptions.update(doubts)
+            table[column] = next(filter(math.isfinite, values), math.nan)
+        letters = "".join(code[-1:] for code in table["channels"][0].tolist())
+        table["azimuth"], table["dip"], doubts = believed(letters, headers, back_azimuth)
+        if doubts:
+            self.assumptions.update(doubts)
         if len(headers) == 2:
             self.assumptions["transverse"] += 1
         too_small = 0 < np.abs(record.data).max() < 1
-        row["corrected"] = too_small or all(header.corrected for header in headers)
+        table["corrected"] = too_small or all(header.corrected for header in headers)
         if too_small and np.isfinite(self.channels.table["sensitivity"]).any():
             self.assumptions["counts"] += 1
 
@@ -303,6 +314,17 @@ def notes(of_traces: Counter[str], of_records: Counter[str]) -> list[str]:
         *(f"Note: {counted(of_traces[name], 'trace')} {ASSUMPTIONS[name]}" for name in shown),
         *(f"Note: {counted(count, 'record')} {_ASSUMPTIONS[name]}" for name, count in sorted(of_records.items())),
     ]
+
+
+@cache
+def _usual_recipe(phase: str) -> Recipe:
+    return Recipe.checked({"phase": phase})
+
+
+@lru_cache(64)
+def _preferred_sets(seen: frozenset[Channel], directions: tuple[Any, ...]) -> list[ChannelSet]:
+    """Most of a station's windows have the same channels."""
+    return sorted(component_sets(seen, dict(directions)), key=preference)
 
 
 def preference(candidate: tuple[str, tuple[str, ...]]) -> tuple[bool, int, str]:

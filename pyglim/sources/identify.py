@@ -46,8 +46,9 @@ class EventFinder:
 
     def tie(self, entries: Sequence[Entry]) -> tuple[list[Entry], Table]:
         """A station's entries with the keys of their events, and the events that they may hold."""
-        disputed = self._disputed(entries)
-        tied = [entry._replace(event=self._key(entry, disputed)) for entry in entries]
+        named = [(entry, repr(entry.header.event)) for entry in entries]
+        disputed = self._disputed(named)
+        tied = [Entry(entry.trace, entry.header, self._key(entry, name, disputed)) for entry, name in named]
         keys = np.array(sorted({entry.event for entry in tied if entry.event is not None} - {DISPUTED}), np.int64)
         own = self._all[np.searchsorted(self._all["event"], keys)]
         spans = np.array([(e.trace.start - _LATEST_ONSET_S, e.trace.end) for e in tied if e.event is None])
@@ -65,25 +66,25 @@ class EventFinder:
         self._keys.update(zip(names, matches.keys.tolist(), strict=True))
         return matches.new
 
-    def _disputed(self, entries: Sequence[Entry]) -> set[float]:
+    def _disputed(self, named: Sequence[tuple[Entry, str]]) -> set[float]:
         """The origin times that a record's components put in different places."""
         traces: dict[float, Counter[int]] = defaultdict(Counter)
-        for entry in entries:
+        for entry, name in named:
             if origin := entry.header.event:
-                traces[origin[0]][self._keys[repr(origin)]] += 1
+                traces[origin[0]][self._keys[name]] += 1
         return {time for time, by_event in traces.items() if len(by_event) > 1 and min(by_event.values()) < 3}
 
-    def _key(self, entry: Entry, disputed: set[float]) -> int | None:
+    def _key(self, entry: Entry, name: str, disputed: set[float]) -> int | None:
         if (origin := entry.header.event) is None:
             return None
         if origin[0] in disputed:
             near = self._listed(origin[0] - SAME_SECONDS, origin[0] + SAME_SECONDS)
             return int(near["event"][0]) if len(near) == 1 else DISPUTED
-        if repr(origin) in self._assumed and len(self._catalogue):
+        if name in self._assumed and len(self._catalogue):
             near = self._listed(entry.trace.start - _LATEST_ONSET_S, entry.trace.end)
             if (_km(origin[1:3], (near["event_latitude"], near["event_longitude"])) <= SAME_KM).any():
                 return None
-        return self._keys[repr(origin)]
+        return self._keys[name]
 
     def _listed(self, start: float, end: float) -> Table:
         return self._catalogue[slice(*np.searchsorted(self._catalogue_times, (start, end)))]

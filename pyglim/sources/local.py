@@ -17,6 +17,7 @@ from pyglim.sources.assemble import Entry
 from pyglim.text import decode
 
 _TABLES = (".csv", ".tsv", ".xlsx")
+_NO_HEADER = Header()
 
 
 def metadata_kind(file: str) -> str:
@@ -34,7 +35,7 @@ def metadata_kind(file: str) -> str:
 class Listing:
     """What some files hold, from their headers alone."""
 
-    rows: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))  # by station, as JSON can hold them
+    rows: dict[str, list[Any]] = field(default_factory=lambda: defaultdict(list))  # a trace and its header, by station
     skipped: dict[str, str] = field(default_factory=dict)  # files, and why
     metadata: dict[str, str] = field(default_factory=dict)  # files that hold "events", "stations" or "both"
     origins: dict[str, tuple[Origin, bool]] = field(default_factory=dict)  # by `repr`; is the time only assumed?
@@ -66,12 +67,14 @@ class Listing:
         if trace.format == "HDF5":
             self.metadata[trace.file] = "both"
         if header:
-            self.assumptions.update(header.assumptions)
+            for assumption in header.assumptions:
+                self.assumptions[assumption] += 1
             if header.event:
-                self.note_origin(repr(header.event), header.event, not ASSUMED_TIME.isdisjoint(header.assumptions))
+                key = repr(header.event)
+                self.note_origin(key, header.event, not ASSUMED_TIME.isdisjoint(header.assumptions))
                 self._in_metres[trace.station] += "metres" in header.assumptions
                 if "kilometres" in header.assumptions and "sac" in attributes:
-                    self._undecided[trace.station, repr(header.event)] += 1
+                    self._undecided[trace.station, key] += 1
             if math.isfinite(header.site[0]):
                 self.sites[trace.station] = header.site[:2]
 
@@ -130,10 +133,6 @@ def scan(files: Sequence[str]) -> Listing:
 
 
 def entries_of(rows: Iterable[Any]) -> list[Entry]:
-    """The raw traces of a listing, again from its rows."""
-    entries, headers = [], {repr(None): Header()}
-    for trace, values in rows:
-        if (key := repr(values)) not in headers:
-            headers[key] = Header._make(tuple(value) if isinstance(value, list) else value for value in values)
-        entries.append(Entry(Stored(*trace), headers[key]))
+    """The raw traces of a listing's rows, in the order of their starts."""
+    entries = [Entry(trace, header or _NO_HEADER) for trace, header in rows]
     return sorted(entries, key=lambda entry: (entry.trace.start, entry.trace.file, entry.trace.channel))

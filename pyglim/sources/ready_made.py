@@ -62,7 +62,7 @@ def scan_rfs(files: Sequence[str], given: Conventions) -> Listing:
 
 def items_of(rows: Iterable[Any]) -> list[Item]:
     """The traces of a listing, again from its rows."""
-    items = (Item(Stored(*trace), RFHeader(*header)) for trace, header in rows)
+    items = (Item(trace, header) for trace, header in rows)
     return sorted(items, key=lambda item: (item.trace.file, item.trace.place))
 
 

@@ -1,7 +1,8 @@
 """Notice when a station's P waves do not come at their predicted onsets: its position or the times are then wrong."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pyglim.arrays import Floats
 from pyglim.rf import filters
 
+_BATCH = 64
 _BAND_HZ = (0.5, 2.0)  # above the microseisms, and below most local noise
 _BLOCK_S, _BLOCKS_BEFORE, _BLOCKS_AFTER = 2.5, 6, 3
 _ON_TIME_S = (-10.0, 12.5)  # allows for a block's length, the model's error and an emergent source
@@ -38,19 +40,54 @@ class Arrival(NamedTuple):
     chance: float = 0.0  # of that, in noise
 
 
-def arrival(samples: Floats, sampling_rate: float, onset: float, magnitude: float) -> Arrival | None:
-    """Whether a trace's energy rises at its onset, in seconds from its start, or jumps far more at another time.
+class Arrivals:
+    """Collects what a station's vertical traces show. They are looked at in batches, which is ten times as quick."""
 
-    None if it cannot tell: the trace is constant, or too short.
-    """
+    def __init__(self) -> None:
+        self._found: list[Arrival] = []
+        self._waiting: list[tuple[Floats, float, float, float]] = []
+
+    def add(self, samples: Floats, sampling_rate: float, onset: float, magnitude: float) -> None:
+        """Take in a trace, with its onset in seconds from its start."""
+        self._waiting.append((samples, sampling_rate, onset, magnitude))
+        if len(self._waiting) >= _BATCH:
+            self.found()
+
+    def add_missed(self, magnitudes: Iterable[float]) -> None:
+        """Count events whose traces hold no onset as showing no wave, if any trace could tell."""
+        if self.found():
+            self._found += [Arrival(0, math.nan, magnitude) for magnitude in magnitudes]
+
+    def found(self) -> list[Arrival]:
+        """One for each trace that can tell: not for those that are constant, or too short."""
+        alike = defaultdict(list)
+        for samples, rate, onset, magnitude in self._waiting:
+            alike[len(samples), rate].append((samples, onset, magnitude))
+        self._waiting = []
+        for (_, rate), traces in alike.items():
+            samples, onsets, magnitudes = map(np.array, zip(*traces, strict=True))
+            self._found += _arrivals(samples, rate, onsets, magnitudes)
+        return self._found
+
+
+def _arrivals(samples: Floats, sampling_rate: float, onsets: Floats, magnitudes: Floats) -> list[Arrival]:
+    """Whether each trace's energy rises at its onset, or jumps far more at another time."""
     times, rises = _rises(samples, sampling_rate)
-    near = (_ON_TIME_S[0] <= times - onset) & (times - onset <= _ON_TIME_S[1])
-    if not rises.any():
-        return None
-    at_onset = float(rises[near].max(initial=0))
-    if rises.max() > max(_JUMP, _RISE * at_onset):
-        return Arrival(at_onset, float(times[rises.argmax()] - onset), magnitude, False, near.mean())
-    return Arrival(at_onset, math.nan, magnitude, near[rises.argmax()], near.mean()) if near.any() else None
+    if not len(times):
+        return []
+    delays, steepest = times - onsets[:, None], (np.arange(len(rises)), rises.argmax(axis=1))
+    near = (_ON_TIME_S[0] <= delays) & (delays <= _ON_TIME_S[1])
+    at_onset = rises.max(axis=1, where=near, initial=0)
+    jumps = rises[steepest] > np.maximum(_JUMP, _RISE * at_onset)
+    columns = (
+        at_onset,
+        np.where(jumps, delays[steepest], np.nan),
+        magnitudes,
+        near[steepest] & ~jumps,
+        near.mean(axis=1),
+    )
+    telling = rises.any(axis=1) & (jumps | near.any(axis=1))
+    return [Arrival(*row) for row in zip(*(column[telling].tolist() for column in columns), strict=True)]
 
 
 def are_mistimed(arrivals: Sequence[Arrival]) -> bool:
@@ -81,19 +118,23 @@ def _seldom_on_time(rises: Floats, delays: Floats, magnitudes: Floats) -> bool:
 
 
 def _rises(samples: Floats, sampling_rate: float) -> tuple[Floats, Floats]:
-    """Times from the start of a trace, and at each the energy of the next blocks over that of the blocks before."""
+    """Times from the traces' start, and at each the energy of the next blocks over that of the blocks before."""
     size, span = max(1, round(_BLOCK_S * sampling_rate)), _BLOCKS_BEFORE + _BLOCKS_AFTER
-    if len(samples) < span * size:
+    count, length = samples.shape[1], filters.fast_length(samples.shape[1] + size)
+    if count < span * size:
         return np.zeros(0), np.zeros(0)
+    if not np.isfinite(samples).all():
+        samples = np.nan_to_num(samples)
     # Steps have no offset, which would ring at the ends. With them, the filter is of second order at each corner.
-    steps = np.diff(np.nan_to_num(samples).astype(float), prepend=np.nan_to_num(samples[0]))
-    length = filters.fast_length(len(steps) + size)
+    steps = np.zeros((len(samples), length))
+    np.subtract(samples[:, 1:], samples[:, :-1], out=steps[:, 1:count], dtype=float)
     frequency = np.fft.rfftfreq(length, 1 / sampling_rate)
     low, high = (1j * frequency / corner for corner in _BAND_HZ)
     causal_gain = low / (1 + math.sqrt(2) * low + low**2) / (1 + math.sqrt(2) * high + high**2)
-    motion = np.fft.irfft(np.fft.rfft(steps, length) * causal_gain, length)
-    energy = np.square(motion[: len(steps) // size * size]).reshape(-1, size).mean(axis=1)
-    windows = sliding_window_view(energy, span)
-    before, after = windows[:, :_BLOCKS_BEFORE].mean(axis=1), windows[:, _BLOCKS_BEFORE:].mean(axis=1)
-    times = (np.arange(len(windows)) + _BLOCKS_BEFORE) * size / sampling_rate
+    motion = filters.signals(filters.spectra(steps, length) * causal_gain, length)
+    blocks = motion[:, : count // size * size].reshape(len(samples), -1, size)
+    windows = sliding_window_view(np.einsum("rbt,rbt->rb", blocks, blocks) / size, span, axis=1)
+    before = np.einsum("rwb->rw", windows[..., :_BLOCKS_BEFORE]) / _BLOCKS_BEFORE
+    after = np.einsum("rwb->rw", windows[..., _BLOCKS_BEFORE:]) / _BLOCKS_AFTER
+    times = (np.arange(windows.shape[1]) + _BLOCKS_BEFORE) * size / sampling_rate
     return times, after / np.maximum(before, np.finfo(float).tiny + 1e-12 * after)

@@ -1,6 +1,6 @@
 """Where an import keeps its list of traces."""
 
-import json
+import pickle
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ class TraceIndex:
 
     def put(self, rows: dict[str, list[Any]]) -> None:
         """Add some rows of each station."""
-        self._sql.executemany("INSERT INTO traces VALUES (?, ?)", ((s, json.dumps(some)) for s, some in rows.items()))
+        self._sql.executemany("INSERT INTO traces VALUES (?, ?)", ((s, pickle.dumps(some)) for s, some in rows.items()))
         self.counts.update({station: len(some) for station, some in rows.items()})
 
     def largest_first(self) -> list[str]:
@@ -30,5 +30,5 @@ class TraceIndex:
     def get(self, *stations: str) -> Iterator[Any]:
         """The rows of some stations."""
         for station in stations:
-            for (text,) in self._sql.execute("SELECT rows FROM traces WHERE station = ?", (station,)):
-                yield from json.loads(text)
+            for (pickled,) in self._sql.execute("SELECT rows FROM traces WHERE station = ?", (station,)):
+                yield from pickle.loads(pickled)  # this process wrote them, in a file that has no name

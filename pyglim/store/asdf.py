@@ -19,7 +19,10 @@ from pyglim.store.version import FORMAT, check_format
 
 @contextmanager
 def create(path: Path) -> Iterator[h5py.File]:
-    """A new ASDF file. Its QuakeML has no event unless the block writes one."""
+    """A new ASDF file. Its QuakeML has no event unless the block writes one.
+
+    Its parts are written through h5py's low-level interface, which is several times as fast as the usual one.
+    """
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_libver_bounds(h5py.h5f.LIBVER_V18, h5py.h5f.LIBVER_V110)
     access.set_file_locking(False, True)
@@ -28,33 +31,88 @@ def create(path: Path) -> Iterator[h5py.File]:
     access.set_sieve_buf_size(0)
     access.set_cache(0, 1, 0, 1.0)
     with h5py.File(h5py.h5f.create(os.fsencode(path), h5py.h5f.ACC_TRUNC, fapl=access)) as file:
-        file.attrs["file_format"] = np.bytes_("ASDF")
-        file.attrs["file_format_version"] = np.bytes_("1.0.3")
+        annotate(file.id, file_format="ASDF", file_format_version="1.0.3")
         for group in ("Waveforms", "AuxiliaryData", "Provenance"):
-            file.create_group(group)
+            new_group(file, group)
         yield file
-        if "QuakeML" not in file:
+        if not file.id.links.exists(b"QuakeML"):
             write_document(file, "QuakeML", quakeml(np.empty(0)))
 
 
-def write_document(group: h5py.Group, name: str, content: bytes) -> None:
+def new_group(file: h5py.File, name: str) -> Any:
+    """Make a group, and return its identifier."""
+    return h5py.h5g.create(file.id, name.encode())
+
+
+def new_dataset(
+    file: h5py.File,
+    name: str,
+    dtype: np.dtype[Any],
+    shape: tuple[int, ...],
+    layout: Any = None,
+    *,
+    resizable: bool = False,
+) -> Any:
+    """Make a dataset and the groups above it, and return its identifier. By default it is contiguous."""
+    space = h5py.h5s.create_simple(shape, (h5py.h5s.UNLIMITED,) if resizable else None)
+    return h5py.h5d.create(file.id, name.encode(), hdf_type(dtype), space, layout or plain_layout(), _with_parents())
+
+
+def plain_layout() -> Any:
+    """The properties of a new dataset. It has no time stamps."""
+    layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    layout.set_obj_track_times(False)
+    return layout
+
+
+def write_rows(dataset: Any, first: int, data: Table) -> None:
+    """Write consecutive rows of a dataset."""
+    target = dataset.get_space()
+    target.select_hyperslab((first, *[0] * (data.ndim - 1)), data.shape)
+    dataset.write(h5py.h5s.create_simple(data.shape), target, data, hdf_type(data.dtype))
+
+
+def write_document(file: h5py.File, name: str, content: bytes) -> None:
     """Store XML as ASDF wants it, in a resizable array of bytes."""
-    chunk = min(max(len(content), 1), 1 << 20)
-    data = np.frombuffer(content, np.int8)
-    group.create_dataset(name, data=data, maxshape=(None,), chunks=(chunk,), compression="gzip", compression_opts=1)
+    layout, data = plain_layout(), np.frombuffer(content, np.int8)
+    layout.set_chunk((min(max(len(content), 1), 1 << 20),))
+    layout.set_deflate(1)
+    _write_whole(new_dataset(file, name, data.dtype, data.shape, layout, resizable=True), data)
 
 
-def write_array(file: h5py.File, name: str, data: Any, **attributes: Any) -> h5py.Dataset:
+def write_array(file: h5py.File, name: str, data: Any, **attributes: Any) -> None:
     """Store an array under /AuxiliaryData, with a checksum that HDF5 tests whenever it is read."""
-    checked = {"chunks": data.shape, "fletcher32": True} if data.size else {}
-    return annotate(file.create_dataset(f"AuxiliaryData/{name}", data=as_stored(data), **checked), **attributes)
+    layout, data = plain_layout(), np.ascontiguousarray(as_stored(data))
+    if data.size:
+        layout.set_chunk(data.shape)
+        layout.set_fletcher32()
+    dataset = new_dataset(file, f"AuxiliaryData/{name}", data.dtype, data.shape, layout)
+    _write_whole(dataset, data)
+    annotate(dataset, **attributes)
 
 
-def annotate(dataset: h5py.Dataset, **attributes: Any) -> h5py.Dataset:
-    """Set attributes. ASDF's strings have a fixed length."""
-    for key, value in attributes.items():
-        dataset.attrs[key] = np.bytes_(value.encode()) if isinstance(value, str) else value
-    return dataset
+def _write_whole(dataset: Any, data: Table) -> None:
+    dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, data, hdf_type(data.dtype))
+
+
+def annotate(target: Any, **attributes: Any) -> None:
+    """Give attributes to what has this identifier. ASDF's strings have a fixed length."""
+    for key, given in attributes.items():
+        value = np.array(given.encode() if isinstance(given, str) else given)
+        kind = hdf_type(value.dtype)
+        h5py.h5a.create(target, key.encode(), kind, _scalar()).write(value, kind)
+
+
+@cache
+def _scalar() -> Any:
+    return h5py.h5s.create(h5py.h5s.SCALAR)
+
+
+@cache
+def _with_parents() -> Any:
+    links = h5py.h5p.create(h5py.h5p.LINK_CREATE)
+    links.set_create_intermediate_group(True)
+    return links
 
 
 def write_main_table(file: h5py.File, name: str, table: Table, **attributes: Any) -> None:

@@ -1,11 +1,12 @@
 """A station's raw segments: counts in /Waveforms, with events and metadata."""
 
+import math
 import os
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
-from itertools import chain
+from functools import cache, lru_cache
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from pyglim.store.documents import Metadata
 from pyglim.store.segments import Segment
 
 _COPY_BATCH = 256
+_GATHERED = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,7 @@ class RawStation:
         metadata = metadata or self.metadata()
         with segments.new_segment(self.folder, absorbed) as path, asdf.create(path) as file:
             waveforms = _Waveforms(file, self.station)
-            for batch in chain([first] if first else [], new):
+            for batch in _gathered(chain([first] if first else [], new)):
                 waveforms.add(batch)
             for batch in self._carried_over(absorbed, np.concatenate([waveforms.table(), self.records[drop]])):
                 waveforms.add(batch)
@@ -135,6 +137,13 @@ class RawStation:
         return np.concatenate([np.empty(0, int), *(self.events_in(segment)["event"] for segment in some)])
 
 
+def _gathered(small: Iterable[Records]) -> Iterator[Records]:
+    """The same batches, taken many at a time. Making them and storing them in turn takes twice as long."""
+    small = iter(small)
+    while some := list(islice(small, _GATHERED)):
+        yield from some
+
+
 def _read_channels(file: asdf.Reader) -> Channels:
     table = file.array("Raw/Channels").whole(EPOCH)
     keys = np.unique(table["response"][table["response"] != 0]).tolist()
@@ -145,7 +154,7 @@ def _read_channels(file: asdf.Reader) -> Channels:
 def _write_tables(file: h5py.File, station: str, records: Table, events: Table, metadata: Metadata) -> None:
     asdf.write_document(file, "QuakeML", documents.quakeml(events))
     if xml := metadata.xml or documents.stationxml_from_headers(station, records):
-        asdf.write_document(file[f"Waveforms/{documents.asdf_station(station)}"], "StationXML", xml)
+        asdf.write_document(file, f"Waveforms/{documents.asdf_station(station)}/StationXML", xml)
     asdf.write_main_table(file, "Raw/Records", records, station=station)
     asdf.write_array(file, "Raw/Events", events)
     asdf.write_array(file, "Raw/Channels", metadata.channels.table)
@@ -155,13 +164,12 @@ def _write_tables(file: h5py.File, station: str, records: Table, events: Table, 
 
 
 class _Waveforms:
-    """Writes traces through h5py's low-level interface, which is four times as fast as its usual one."""
+    """Writes a dataset for each trace, which is most of the cost of storing a record."""
 
     def __init__(self, file: h5py.File, station: str) -> None:
         self._station = documents.asdf_station(station)
-        self._group = file["Waveforms"].create_group(self._station).id
-        self._layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
-        self._layout.set_obj_track_times(False)
+        self._group = asdf.new_group(file, f"Waveforms/{self._station}")
+        self._layout = asdf.plain_layout()
         self._scalar = h5py.h5s.create(h5py.h5s.SCALAR)
         self._names: set[bytes] = set()
         self._rows = bytearray()  # joining thousands of small tables is slow, and joining their bytes is not
@@ -183,7 +191,7 @@ class _Waveforms:
         self._rows += table.tobytes()
 
     def _name(self, location: str, channel: str, start: float, end: float) -> bytes:
-        first, last = (time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(t)) for t in (start, end))
+        first, last = _time(math.floor(start)), _time(math.floor(end))
         name = plain = f"{self._station}.{_codes(location, channel)}__{first}__{last}__raw_recording".encode()
         copies = 1
         while name in self._names:  # two windows that one short file both fills
@@ -200,6 +208,11 @@ class _Waveforms:
             kind = asdf.hdf_type(value.dtype)
             h5py.h5a.create(dataset, key, kind, self._scalar).write(value, kind)
         return int(dataset.get_offset())
+
+
+@lru_cache(2)  # a record's traces mostly start and end together
+def _time(second: int) -> str:
+    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))
 
 
 @cache

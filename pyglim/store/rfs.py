@@ -202,9 +202,10 @@ class _Spool:
         for name, blocks in self._blocks.items():
             axis = common_axis([axis for _, axis, _, _ in blocks])
             shape = (self._rows, *blocks[0][2][1:-1], axis.count)
-            dataset, words, row = file.create_dataset(f"AuxiliaryData/{_GROUP}/{name}", shape, "<f4"), 0, 0
+            dataset = asdf.new_dataset(file, f"AuxiliaryData/{_GROUP}/{name}", np.dtype("<f4"), shape)
+            words = row = 0
             for data in self._filled(blocks, axis, shape[1:]):
-                dataset[row : row + len(data)] = data
+                asdf.write_rows(dataset, row, data)
                 words, row = (words + _word_sum(data)) % 2**32, row + len(data)
             asdf.annotate(dataset, first_sample=axis.first, sampling_rate=axis.rate, word_sum=words)
 

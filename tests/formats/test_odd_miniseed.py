@@ -10,7 +10,7 @@ import pytest
 from pyglim.config.settings import Raw
 from pyglim.errors import InputError
 from pyglim.formats.miniseed import encode, is_whole, read_pieces, survey
-from pyglim.formats.miniseed_times import is_regular
+from pyglim.formats.miniseed_times import regular_length
 from pyglim.formats.waveforms import PartlyReadError, Reader, list_traces
 from pyglim.rf.cut import cut_record
 from pyglim.rf.sampling import Piece
@@ -142,7 +142,7 @@ def test_a_wrong_checksum_in_version_3_costs_one_record():
 @pytest.mark.parametrize("byteorder", "<>")
 def test_sound_records_are_read_all_at_once(byteorder):
     parts = records(byteorder=byteorder)
-    assert is_regular(b"".join(parts[:3] + parts[5:] + records(channel="BHN", byteorder=byteorder)))
+    assert regular_length(b"".join(parts[:3] + parts[5:] + records(channel="BHN", byteorder=byteorder)))
 
 
 def wave(seconds):

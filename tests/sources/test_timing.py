@@ -6,7 +6,7 @@ import pytest
 from support import new_database
 
 import pyglim
-from pyglim.sources.timing import are_mistimed, arrival
+from pyglim.sources.timing import Arrivals, are_mistimed
 
 RATE, ONSET = 10.0, 70.0
 TIMES = np.arange(0, 190, 1 / RATE)
@@ -18,7 +18,14 @@ def arrivals(starts, magnitude, growth=0.5, size=12):
     random = np.random.default_rng(len(starts))
     since = np.nan_to_num(TIMES - ONSET - np.array(starts)[:, None], nan=0).clip(min=0)
     traces = 5000 + random.normal(size=since.shape) * (1 + size * np.tanh(since / growth) * np.exp(-since / 40))
-    return [arrival(trace, RATE, ONSET, magnitude) for trace in traces]
+    return shown_by(traces, ONSET, magnitude)
+
+
+def shown_by(traces, onset, magnitude):
+    collected = Arrivals()
+    for trace in traces:
+        collected.add(trace, RATE, onset, magnitude)
+    return collected.found()
 
 
 @pytest.mark.parametrize(
@@ -48,8 +55,8 @@ def test_large_earthquakes_that_barely_show_at_a_noisy_site_are_on_time():
 
 def test_emergent_sources_are_on_time_and_dead_or_short_traces_say_nothing():
     assert not are_mistimed(arrivals([0] * 8, 7.5, growth=25))
-    assert arrival(np.full(1900, 7.0), RATE, ONSET, 6) is None
-    assert arrival(np.arange(100.0), RATE, 5, 6) is None
+    assert shown_by([np.full(1900, 7.0)], ONSET, 6) == []
+    assert shown_by([np.arange(100.0)], 5, 6) == []
 
 
 @pytest.mark.parametrize(("clock_error", "warned"), [(0, False), (-30, True)])

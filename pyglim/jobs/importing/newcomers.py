@@ -53,6 +53,8 @@ class Newcomers:
 
     def _note_if_redated(self, new: Any) -> None:
         raw = self.work.raw
+        if not len(raw.records):
+            return
         for old in raw.records[(raw.records["checksum"] == new["checksum"]) & (raw.records["phase"] == new["phase"])]:
             _, *event = raw.events_of(old[None])[0].tolist()
             same_place = np.isfinite(new["header_event"][0]) and not differences(new["header_event"], event)[1:3].any()
