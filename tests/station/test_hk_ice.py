@@ -10,6 +10,7 @@ import xarray as xr
 from drawn import texts
 from ice_stations import exact_rfs, ice
 from made_profiles import profile, profiles
+from scipy.ndimage import gaussian_filter1d
 from support import database_of
 
 import pyglim
@@ -142,14 +143,28 @@ def test_each_station_of_a_pool_keeps_its_own_ice(sheet):
     xr.testing.assert_identical(table.isel(station=[1, 2]), sheet.hk("XX.S[12]", ice=True, pool=30, jobs=1))
 
 
-def test_the_command_takes_a_table_and_its_figure_is_drawn(sheet, run, tmp_path):
+def test_a_pool_finds_the_ice_that_a_noisy_station_cannot_show_alone(tmp_path, run):
+    noisy, good = exact_rfs("XX.A", [ice(2.2)], count=4), exact_rfs("XX.B", [ice(2.2)], place=(-80.02, 0))
+    noisy.traces["rf"].data[:] += gaussian_filter1d(np.random.default_rng(0).normal(0, 0.35, (4, 1101)), 3)
+    db = database_of(tmp_path / "db", [noisy, good])
+    assert np.isnan(db.hk("XX.A", ice=True, jobs=1).ice_km)
+    run("hk --db db --ice --pool 5 --station XX.A --jobs 1", 0)
+    assert read_ice_table(db.path / "results/hk.csv") == pytest.approx({"XX.A": 2.2}, abs=0.05)
+    assert "The surface is that of" in run("plot hk --db db --station XX.A --dpi 30", 0)
+
+
+def test_h_is_below_a_sensor_that_is_buried_in_the_ice():
+    result = stacked(exact_rfs("XX.ICE", [ice(2.8)], station_elevation=2850, sensor_depth=270), ice=True)
+    assert (result.ice_km, result.h_km, result.moho_depth_km) == pytest.approx((2.8, 37.53, 34.95), abs=0.15)
+
+
+def test_the_command_takes_a_table(sheet, run, tmp_path):
     (tmp_path / "radar.csv").write_text("station,ice thickness (m)\nXX.S0,1210\nXX.S1,\nXX.S3,0\n")
     said = run(f"hk --db {sheet.path} --ice-table radar.csv --jobs 1 -o hk.csv", 0)
     assert "gives no ice for 2 stations, such as XX.S1; it is measured" in said
     assert "ice 1.21 km" in said and "There is ice at 3 stations" in said
     found = read_ice_table(tmp_path / "hk.csv")
     assert list(found.values()) == pytest.approx([1.21, 2.1, 3.0, 0], abs=0.03)
-    run(f"plot hk --db {sheet.path} --table hk.csv --station XX.S2 --dpi 30 -o hk.png", 0)
     assert "the input" in run(f"hk --db {sheet.path} --ice-table radar.csv --jobs 1 -o radar.csv", 2)
 
 
