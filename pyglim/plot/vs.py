@@ -46,8 +46,8 @@ def plot_vs(
         The figure.
 
     Example:
-        >>> import xarray
-        >>> figure = pyglim.plot_vs(xarray.load_dataset("database/results/vs.nc"), "XA.S05")
+        >>> profiles = pyglim.Database("database").invert("XA.S05", interfaces=(1, 3), max_steps=50_000, jobs=1)
+        >>> figure = pyglim.plot_vs(profiles)
     """
     require(profiles, ("vs", "vs_low", "vs_high", "interface_probability", "rf_observed"), SOURCE, over=("depth",))
     result = _one_station(profiles, station)

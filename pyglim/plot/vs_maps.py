@@ -21,6 +21,10 @@ from pyglim.plot.station_maps import flagged, map_values
 from pyglim.plot.vs import SOURCE, depth_range
 from pyglim.text import counted
 
+_NEEDED = (
+    *("vs", "vs_low", "vs_high", "moho_km", "moho_low_km", "moho_high_km"),
+    *("latitude", "longitude", "elevation_m", "flags"),
+)
 _COLUMNS = 1200  # across a section
 # Ps at the Moho converts some 10 km from its station, and the multiples' Fresnel zones end at about 50 km.
 _REACH_KM = (10.0, 50.0)
@@ -57,8 +61,8 @@ def plot_vs_section(
         The section's axes.
 
     Example:
-        >>> import xarray
-        >>> ax = pyglim.plot_vs_section(xarray.load_dataset("database/results/vs.nc"), [(46, 8), (46, 12)])
+        >>> profiles = pyglim.Database("database").invert("XA.S0[45]", interfaces=(1, 3), max_steps=50_000, jobs=1)
+        >>> ax = pyglim.plot_vs_section(profiles)
     """
     profiles = _with_profiles(profiles)
     profiles = profiles.isel(station=(profiles["latitude"] + profiles["longitude"]).notnull().values)
@@ -121,8 +125,8 @@ def plot_vs_map(
         The map's axes.
 
     Example:
-        >>> import xarray
-        >>> ax = pyglim.plot_vs_map(xarray.load_dataset("database/results/vs.nc"), 20)
+        >>> profiles = pyglim.Database("database").invert("XA.S0[45]", interfaces=(1, 3), max_steps=50_000, jobs=1)
+        >>> ax = pyglim.plot_vs_map(profiles, 20)
     """
     profiles, depths = _with_profiles(profiles), np.array([check_number(depth, "depth")])
     vs, low, high = (_vs_at(profiles, depths, name)[:, 0] for name in ("vs", "vs_low", "vs_high"))
@@ -142,10 +146,8 @@ def plot_vs_map(
 
 def _with_profiles(profiles: xr.Dataset) -> xr.Dataset:
     """What these figures need, of the stations that have a result."""
-    names = ("vs", "vs_low", "vs_high", "latitude", "longitude", "elevation_m", "flags")
-    names += ("moho_km", "moho_low_km", "moho_high_km")  # type: ignore[assignment]
-    require(profiles, names, SOURCE, over=("station", "depth"))
-    profiles = profiles[list(names)].transpose("station", "depth").compute()
+    require(profiles, _NEEDED, SOURCE, over=("station", "depth"))
+    profiles = profiles[list(_NEEDED)].transpose("station", "depth").compute()
     if not (found := profiles["vs"].notnull().any("depth").values).any():
         raise InputError("No station has a Vs profile. Run `pyglim invert` again.")
     return profiles.isel(station=found)
