@@ -31,6 +31,16 @@ def one_at_a_time(name: str) -> Iterator[None]:
         yield
 
 
+def is_first_time(name: str) -> bool:
+    """Whether this cache has never been asked about the name. Where it cannot be written, the answer is no."""
+    try:
+        folder().mkdir(parents=True, exist_ok=True)
+        (folder() / f"{name}.seen").touch(exist_ok=False)
+    except OSError:
+        return False
+    return True
+
+
 def cached_arrays(name: str, compute: Callable[[], Arrays]) -> Arrays:
     """The arrays kept under this name, computed first if they are missing or unreadable."""
     path = folder() / f"{name}.npz"

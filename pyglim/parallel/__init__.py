@@ -26,6 +26,7 @@ _PROCESSES_PER_CPU, _ALWAYS_ALLOWED = 2, 8  # more gain nothing, and each takes 
 def run(job: Callable[[Pool], Result], jobs: int | None = None) -> Result:
     """Run a job on the ranks of an MPI launcher if there is one, else on `jobs` processes.
 
+    By default there is a process for each CPU, and a job that ends before the others have started does not wait.
     Under MPI every rank must make this call, and every rank gets the job's result or its exception.
     """
     if jobs is not None and not (isinstance(jobs, Integral) and 0 < jobs <= _MOST_JOBS):
@@ -37,7 +38,7 @@ def run(job: Callable[[Pool], Result], jobs: int | None = None) -> Result:
             return mpi.run(job)
         from pyglim.parallel.processes import Processes
 
-        with Pool(Processes(_process_count(jobs) - 1)) as pool:
+        with Pool(Processes(_process_count(jobs) - 1, are_wanted=jobs is not None)) as pool:
             try:
                 return job(pool)
             except BrokenExecutor:

@@ -129,6 +129,7 @@ def _portable(error: BaseException | None) -> BaseException | None:
 
 
 class _Ranks:
+    are_wanted = True
     poll_interval: float | None = 0.001
 
     def __init__(self, world: Any) -> None:
@@ -136,6 +137,9 @@ class _Ranks:
         self._world = world
         self._free = list(range(self.count, 0, -1))
         self._running: dict[int, tuple[Future[Any], Any]] = {}
+
+    def ready(self, function: Callable[[Any], Any]) -> int:
+        return self.count
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> Future[Any]:
         work = pickle.dumps((function, task), pickle.HIGHEST_PROTOCOL)

@@ -18,13 +18,18 @@ callback from C or a library's bare `except`, so pools raise it again."""
 
 _END: Any = object()
 _IDLE_S = 0.005
+_STARTING_S = 0.05  # between looks at workers that are starting
 
 
 class Workers(Protocol):
     """The other processes of a pool."""
 
     count: int
+    are_wanted: bool  # the user asked for them
     poll_interval: float | None
+
+    def ready(self, function: Callable[[Any], Any]) -> int:
+        """How many of them can be given tasks of this function now. Asking starts them."""
 
     def submit(self, function: Callable[[Any], Any], task: Any) -> Future[Any]:
         """Start a task on a free worker."""
@@ -40,7 +45,7 @@ class Pool:
     """This process and some others. This one works in a thread, so that dealing never waits for it."""
 
     def __init__(self, others: Workers) -> None:
-        self.size = others.count + 1
+        self.size, self.is_wanted = others.count + 1, others.are_wanted
         self._others = others
         self._thread = ThreadPoolExecutor(1, "pyglim-worker")
 
@@ -71,21 +76,26 @@ class Pool:
         running: set[Future[Result]] = set()
         ended: set[Future[Result]] = set()
         own: Future[Result] | None = None
-        task: Any = None
+        task: Any = NOT_YET
         try:
             while running or ended or task is not _END:
                 while task is not _END and len(running) < self.size:
-                    task = next(tasks, _END)
+                    if task is NOT_YET:
+                        task = next(tasks, _END)
                     if task is _END or task is NOT_YET:
                         break
-                    if own in running:
+                    if own not in running:
+                        running.add(own := self._thread.submit(function, task))
+                    elif len(running) <= self._others.ready(function):
                         running.add(self._others.submit(function, task))
                     else:
-                        running.add(own := self._thread.submit(function, task))
+                        break  # the task goes to whoever is free first
+                    task = NOT_YET
                 # Results are handed on after the refill, so that workers do not wait for a commit.
                 while ended:
                     yield ended.pop().result()
-                ended = self._wait(running, _IDLE_S if task is NOT_YET else None)
+                is_full = task is _END or len(running) == self.size
+                ended = self._wait(running, None if is_full else _IDLE_S if task is NOT_YET else _STARTING_S)
                 running -= ended
         finally:
             while running:

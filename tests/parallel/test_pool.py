@@ -1,5 +1,11 @@
 """One result, whoever does the work; and no failure that hangs."""
 
+import multiprocessing
+import operator
+import os
+import time
+from functools import partial
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -7,6 +13,7 @@ from support import cli, launch
 
 import pyglim
 from pyglim import parallel
+from pyglim.parallel.processes import Processes
 
 BACK_ENDS = {"jobs 2": (None, ["--jobs", 2]), "2 ranks": (2, []), "5 ranks": (5, [])}
 SCRIPT = """
@@ -103,3 +110,25 @@ def test_tasks_that_are_not_ready_do_not_hold_back_results(jobs):
 
     parallel.run(lambda pool: [results.append(value) for value in pool.map(abs, tasks())], jobs)
     assert results == [1, 2, 3]
+
+
+def test_a_small_job_waits_for_no_worker_unless_they_were_asked_for(monkeypatch):
+    monkeypatch.setattr(parallel, "_usable_cpus", lambda: 3)
+
+    def processes(jobs):
+        return parallel.run(lambda pool: set(pool.map(operator.call, [os.getpid] * 6)), jobs)
+
+    assert len(processes(3)) > 1
+    monkeypatch.setattr(Processes, "_are_starting", lambda workers: True)
+    assert processes(None) == {os.getpid()}
+    assert not multiprocessing.active_children()
+
+
+def test_workers_join_a_job_that_lasts(monkeypatch):
+    monkeypatch.setattr(parallel, "_usable_cpus", lambda: 2)
+
+    def job(pool):
+        tasks = [partial(time.sleep, 0.02), os.getpid] * 5000
+        return next(pid for pid in pool.map(operator.call, tasks) if pid not in (None, os.getpid()))
+
+    assert parallel.run(job) > 0
