@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pyglim.arrays import Floats, Integers, Numbers, batches
 from pyglim.earth.lattice import candidates, lattice_points, lattice_size
+from pyglim.earth.nearest import Points
 from pyglim.earth.sphere import chord, to_vectors
 
 BLOCK = 32
@@ -36,17 +37,12 @@ class Sites(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tile:
-    """A run of bins, and the stations that can reach them, in the order of `Sites`."""
+    """A run of bins, and the stations that can reach them, from south to north. So each block is soon finished."""
 
     bins: slice
     stations: Integers
     work: float
-
-
-def _tree(vectors: Floats) -> Any:
-    from sklearn.neighbors import KDTree
-
-    return KDTree(vectors)
+    needs: Integers  # how many of the stations each block must wait for
 
 
 def default_spacing(sites: Sites) -> tuple[float, str]:
@@ -55,7 +51,7 @@ def default_spacing(sites: Sites) -> tuple[float, str]:
     if len(places) == 1:
         spacing, reason = reach / 4, "a quarter of the one station's reach"
     else:
-        spacing = float(np.degrees(2 * np.arcsin(np.median(_tree(places).query(places, 2)[0][:, 1]) / 2)))
+        spacing = float(np.degrees(2 * np.arcsin(np.median(Points(places).distance(places, 2)) / 2)))
         reason = "the median distance between neighbouring stations"
         if spacing < reach / _MOST_DEFAULT_BINS_IN_REACH:
             reason = f"1/{_MOST_DEFAULT_BINS_IN_REACH} of the rays' reach, as stations are only {spacing:.2g}° apart"
@@ -82,13 +78,13 @@ def _in_reach(sites: Sites, spacing: float) -> tuple[Floats, Floats]:
     size, vectors = lattice_size(spacing), sites.vectors
     # One tree for each band of similar reach, so that one far-reaching station does not widen them all.
     bands = np.ceil(np.log(sites.reach) / np.log(1.25))
-    trees = [(_tree(vectors[bands == band]), chord(sites.reach[bands == band].max())) for band in np.unique(bands)]
+    trees = [(Points(vectors[bands == band]), chord(sites.reach[bands == band].max())) for band in np.unique(bands)]
     kept = [np.empty(0, int)]
     for numbers in candidates(sites.latitude, sites.longitude, sites.reach, size):
         points = to_vectors(*lattice_points(numbers, size))
         for tree, limit in reversed(trees):
             if len(numbers):
-                near = tree.query(points)[0][:, 0] <= limit
+                near = tree.distance(points) <= limit
                 kept.append(numbers[near])
                 numbers, points = numbers[~near], points[~near]
     return lattice_points(np.sort(np.concatenate(kept)), size)
@@ -108,10 +104,11 @@ def _compact_order(vectors: Floats) -> Integers:
     return order
 
 
-def make_tiles(sites: Sites, bins: Floats, most_bins: int, workers: int) -> list[Tile]:
+def make_tiles(sites: Sites, bins: Floats, most_bins: int, most_open: int, workers: int) -> list[Tile]:
     """Tiles of equal work, no more of them than memory and the workers call for, the heaviest first.
 
-    A station is read once for each tile that it reaches, so few tiles are quicker than many.
+    A station is read once for each tile that it reaches, so few tiles are quicker than many. A bin is open
+    from the first station that reaches its block to the last.
     """
     blocks = [bins[part] for part in batches(len(bins), BLOCK)]
     centres = np.array([block.mean(axis=0) for block in blocks])
@@ -126,12 +123,24 @@ def make_tiles(sites: Sites, bins: Floats, most_bins: int, workers: int) -> list
     work = np.bincount(
         block, nearness * (sites.rfs / np.bincount(station, nearness, len(sizes)).clip(1e-9))[station], len(blocks)
     )
+    order = np.argsort(sites.latitude, kind="stable")
+    turn = np.argsort(order)[station]
+    opens, closes = np.full(len(blocks), len(order)), np.zeros(len(blocks), int)
+    np.minimum.at(opens, block, turn)
+    np.maximum.at(closes, block, turn + 1)
+    opens = np.minimum(opens, closes)  # a block that none reaches is never open
     edges = _edges(work, max(most_bins // BLOCK, 1), workers)
-    pairs = np.unique((np.searchsorted(edges, block, "right") - 1) * len(reached) + station)
-    members = np.split(pairs % len(reached), np.searchsorted(pairs // len(reached), np.arange(1, len(edges) - 1)))
+    edges = _with_few_open(edges, opens, closes, max(most_open // BLOCK, 1))
+    pairs = np.unique((np.searchsorted(edges, block, "right") - 1) * len(order) + turn)
+    members = np.split(pairs % len(order), np.searchsorted(pairs // len(order), np.arange(1, len(edges) - 1)))
     tiles = [
-        Tile(slice(first * BLOCK, min(stop * BLOCK, len(bins))), stations, float(work[first:stop].sum()))
-        for first, stop, stations in zip(edges[:-1].tolist(), edges[1:].tolist(), members, strict=True)
+        Tile(
+            slice(first * BLOCK, min(stop * BLOCK, len(bins))),
+            order[turns],
+            float(work[first:stop].sum()),
+            np.searchsorted(turns, closes[first:stop]),
+        )
+        for first, stop, turns in zip(edges[:-1].tolist(), edges[1:].tolist(), members, strict=True)
     ]
     return sorted(tiles, key=lambda tile: -tile.work)
 
@@ -139,7 +148,7 @@ def make_tiles(sites: Sites, bins: Floats, most_bins: int, workers: int) -> list
 def _blocks_in_reach(sites: Sites, centres: Floats, extent: Floats) -> Sequence[Integers]:
     """For each station, the blocks whose bounding spheres it reaches."""
     vectors, reach = sites.vectors, chord(sites.reach)
-    nearby = _tree(vectors).query_radius(centres, extent + reach.max())
+    nearby = Points(vectors).within(centres, extent + reach.max())
     block, station = (np.repeat(np.arange(len(centres)), [len(some) for some in nearby]), np.concatenate(nearby))
     touches = np.linalg.norm(vectors[station] - centres[block], axis=1) <= reach[station] + extent[block]
     order = np.argsort(station[touches], kind="stable")
@@ -152,3 +161,16 @@ def _edges(work: Numbers, most_blocks: int, workers: int) -> Integers:
     edges = np.unique([0, *shares.clip(max=len(work)), len(work)])
     parts = (np.linspace(a, b, -((a - b) // most_blocks) + 1).round() for a, b in pairwise(edges))
     return np.unique(np.concatenate(list(parts))).astype(int)
+
+
+def _with_few_open(edges: Integers, opens: Integers, closes: Integers, most: int) -> Integers:
+    """Halve the runs of blocks of which more than so many are open at one time."""
+    kept, pending = [0], list(pairwise(edges.tolist()))
+    while pending:
+        first, stop = pending.pop()
+        opened, closed = np.sort(opens[first:stop]), np.sort(closes[first:stop])
+        if (np.arange(1, len(opened) + 1) - np.searchsorted(closed, opened, "right")).max() > most:
+            pending += [(first, (first + stop) // 2), ((first + stop) // 2, stop)]
+        else:
+            kept.append(stop)
+    return np.sort(kept)

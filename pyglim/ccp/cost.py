@@ -32,14 +32,25 @@ def check_block(settings: CCPSettings, depths: int) -> None:
     )
 
 
+def steps(settings: CCPSettings, sites: Sites, radii: Floats, bins: float) -> float:
+    """The work of a stack into so many bins."""
+    assert settings.spacing
+    samples = float(sites.rfs.sum()) * _BINS_IN_UNIT_DISC * np.sum((radii / settings.spacing) ** 2)
+    draws = settings.bootstrap
+    return samples * _with_draws(_SAMPLE_STEPS, draws) + bins * len(radii) * _with_draws(_CELL_STEPS, draws)
+
+
+def _with_draws(parts: tuple[float, float], draws: int) -> float:
+    return parts[0] + draws * parts[1]
+
+
 def check_bins(settings: CCPSettings, sites: Sites, radii: Floats, workers: int) -> None:
     """Refuse bins that are too many, that overlap too much, or that these workers would not finish in a day."""
     spacing, draws = settings.spacing, settings.bootstrap
     assert spacing
     # Stations' caps may overlap, so this is an upper bound; only a large one is worth a closer look.
     count = 10 / np.radians(spacing) ** 2 * np.sum(np.sin(np.radians(sites.reach.clip(max=180)) / 2) ** 2)
-    per_bin = len(radii) * (_CELL_STEPS[0] + draws * _CELL_STEPS[1])
-    if count > MOST_BINS or count * per_bin > _LONG_STEPS / 10:
+    if count > MOST_BINS or count * len(radii) * _with_draws(_CELL_STEPS, draws) > _LONG_STEPS / 10:
         count = estimated_bins(sites, spacing)
     if count > MOST_BINS:
         size = count * len(radii) * (12 + 4 * draws)
@@ -53,9 +64,8 @@ def check_bins(settings: CCPSettings, sites: Sites, radii: Floats, workers: int)
             f"A radius of {radii.max():.3g}° is {radii.max() / spacing:,.0f} times the spacing of {spacing:g}°, and "
             f"the most is {_MOST_SPACINGS}. Both are in degrees. Raise --spacing, or lower --radius or --fresnel."
         )
-    samples = float(sites.rfs.sum()) * _BINS_IN_UNIT_DISC * np.sum((radii / spacing) ** 2)
-    steps = (samples * (_SAMPLE_STEPS[0] + draws * _SAMPLE_STEPS[1]) + count * per_bin) / workers
+    each = steps(settings, sites, radii, count) / workers
     remedy = "For less, raise --spacing or --depth-step, lower --radius, --max-depth or --bootstrap, or use more CPUs."
-    check_work(steps, f"A stack of about {count:.2g} bins", remedy, MOST_JOB_STEPS)
-    if steps > _LONG_STEPS:
-        log.warning("This stack of about %.2g bins may take %s. %s", count, duration(steps), remedy)
+    check_work(each, f"A stack of about {count:.2g} bins", remedy, MOST_JOB_STEPS)
+    if each > _LONG_STEPS:
+        log.warning("This stack of about %.2g bins may take %s. %s", count, duration(each), remedy)

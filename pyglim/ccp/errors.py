@@ -9,10 +9,12 @@ A cell seldom has enough clusters to measure that well, and may have just one. S
 to total variance from the depths around it, and a column that cannot measure it borrows from a sample of stations.
 """
 
+import math
+
 import numpy as np
 
-from pyglim.arrays import Floats, Integers
-from pyglim.compiled import helper, kernel
+from pyglim.arrays import Floats, Integers, Mask
+from pyglim.compiled import helper, lean_kernel
 
 SECTOR, STATION, EVENT = range(3)
 """The kinds of cluster."""
@@ -59,50 +61,78 @@ def scale_draws(draws: Floats, amplitude: Floats, error: Floats, step: float) ->
     return amplitude[..., None] + noise * scale[..., None]
 
 
-@kernel
 def conclude(
     sums: Floats,
     clusters: Floats,
     events: Floats,
-    event_rows: Integers,
+    is_shared: Mask,
+    rows: Integers,
     step: float,
     sample: Floats,
-    fields: Floats,
     measured: Floats,
-) -> None:
-    """Fill `fields`, over (4, bin, depth), with the weighted mean, its independent and its standard error, and the
-    error for `scale_draws`. That is wider by Student's factor, since the draws' shape rests on the cell's own clusters.
+) -> Floats:
+    """Over (4, bin, depth): the weighted mean, its independent and its standard error, and the error for
+    `scale_draws`. That is wider by Student's factor, since the draws' shape rests on the cell's own clusters.
 
     Args:
-        sums: Σw, Σwa, the hits, Σw², Σw²a and Σw²a², over (bin, 6, depth).
-        clusters: ΣW², ΣWS, ΣS² and ΣW³ over (bin, sector or station, 4, depth), with a cluster's W = Σw, S = Σwa.
+        sums: Σw, Σwa, the hits, Σw², Σw²a and Σw²a², over (row, 6, depth).
+        clusters: ΣW², ΣWS, ΣS² and ΣW³ over (row, sector or station, 4, depth), with a cluster's W = Σw, S = Σwa.
         events: W and S, over (row, group, 2, depth).
-        event_rows: Each bin's row of those; -1 for a bin that one station alone reaches.
+        is_shared: False for a row that one station alone reaches, where no two RFs share an earthquake.
+        rows: Those of the bins that are wanted; -1 for a bin that no ray came near.
         step: Kilometres between depths.
         sample: For each kind of cluster, the ratio of shared variance and the concentration at which it was seen.
-        fields: Holds NaN at first.
         measured: For each kind, gets the sums of the information, and of those two times the information.
     """
     depths = sums.shape[2]
-    cells, kinds = np.zeros((3, depths)), np.zeros((3, 4, depths))
-    groups, around = np.zeros((4, depths), np.float32), np.zeros((9, depths))
-    for row in range(len(sums)):
-        first, stop = _means(sums[row], fields[0, row], fields[1, row], cells)
+    fields = np.full((4, len(rows), depths), np.nan, np.float32)
+    scratch = np.zeros((3, depths)), np.zeros((3, 4, depths)), np.zeros((4, depths), np.float32), np.zeros((9, depths))
+    decays = math.exp(-step / SCATTER_KM), math.exp(-step / SHARING_KM)
+    _conclude(sums, clusters, events, is_shared, rows, *decays, sample, fields, measured, *scratch)
+    return fields
+
+
+@lean_kernel
+def _conclude(
+    sums: Floats,
+    clusters: Floats,
+    events: Floats,
+    is_shared: Mask,
+    rows: Integers,
+    scatter_decay: float,
+    sharing_decay: float,
+    sample: Floats,
+    fields: Floats,
+    measured: Floats,
+    cells: Floats,
+    kinds: Floats,
+    groups: Floats,
+    around: Floats,
+) -> None:
+    for i in range(len(rows)):
+        row = rows[i]
+        if row < 0:
+            continue
+        first, stop = _means(sums[row], fields[0, i], fields[1, i], cells)
         if stop > first:
-            _borrow_scatter(cells, np.exp(-step / SCATTER_KM), first, stop, around)
-            groups[:, first:stop] = 0
-            if event_rows[row] >= 0:
-                _sum_groups(events[event_rows[row]], first, stop, groups)
+            depths = range(np.uint64(first), np.uint64(stop))
+            for k in depths:
+                around[0, k], around[1, k] = cells[_FREEDOM, k], cells[_FREEDOM, k] * cells[_SCATTER, k]
+            _smooth(around, np.int64(2), scatter_decay, first, stop)
+            for k in depths:
+                own, nearby = cells[_FREEDOM, k], around[1, k] / max(around[0, k], 1e-300)
+                cells[_SCATTER, k] = (own * cells[_SCATTER, k] + _FROM_COLUMN * nearby) / (own + _FROM_COLUMN)
+            _sum_groups(events, row if is_shared[row] else -1, first, stop, groups)
             _measure(sums[row], clusters[row], groups, cells, first, stop, kinds)
             for kind in range(3):
-                for k in range(first, stop):
+                for k in depths:
                     around[3 * kind, k] = kinds[kind, _INFORMATION, k]
                     around[3 * kind + 1, k] = kinds[kind, _RATIO, k]
                     around[3 * kind + 2, k] = kinds[kind, _INFORMATION, k] * kinds[kind, _CROWDING, k]
                     for j in range(3):
                         measured[kind, j] += around[3 * kind + j, k]
-            _smooth(around, np.exp(-step / SHARING_KM), first, stop)
-            _combine(cells, kinds, around, sample, first, stop, fields[2, row], fields[3, row])
+            _smooth(around, len(around), sharing_decay, first, stop)
+            _combine(cells, kinds, around, sample, first, stop, fields[2, i], fields[3, i])
 
 
 @helper
@@ -116,48 +146,41 @@ def _means(sums: Floats, mean: Floats, independent: Floats, cells: Floats) -> tu
             mean[k] = centre = sums[1, k] / total
             if sums[2, k] > 1 and total * total > squares:
                 scatter = sums[5, k] - 2 * centre * sums[4, k] + centre * centre * squares
-                variance = max(scatter, 0) / (total * total - squares)
-                independent[k], effective = np.sqrt(variance), total * total / squares
+                variance = max(scatter, 0.0) / (total * total - squares)
+                independent[k], effective = math.sqrt(variance), total * total / squares
                 cells[_SCATTER, k], cells[_FREEDOM, k] = variance * effective, effective - 1
                 cells[_CONCENTRATION, k] = 1 / effective
-                first, stop = min(first, k), k + 1
+                first, stop = first if stop else k, k + 1
     return first, stop
 
 
 @helper
-def _smooth(rows: Floats, decay: float, first: int, stop: int) -> None:
-    """Running means whose weights fall by `decay` with each step."""
+def _smooth(rows: Floats, count: int, decay: float, first: int, stop: int) -> None:
+    """Running means of the first so many rows, whose weights fall by `decay` with each step."""
     for k in range(first, stop):
-        for j in range(len(rows)):
-            rows[j, k] = (1 - decay) * rows[j, k] + (decay * rows[j, k - 1] if k > first else 0)
-    for j in range(len(rows)):
+        for j in range(count):
+            rows[j, k] = (1 - decay) * rows[j, k] + (decay * rows[j, k - 1] if k > first else 0.0)
+    for j in range(count):
         rows[j, stop - 1] /= 1 + decay  # what the way back would bring from beyond the end
     for k in range(stop - 2, first - 1, -1):
-        for j in range(len(rows)):
+        for j in range(count):
             rows[j, k] = (1 - decay) * rows[j, k] + decay * rows[j, k + 1]
 
 
 @helper
-def _borrow_scatter(cells: Floats, decay: float, first: int, stop: int, around: Floats) -> None:
-    for k in range(first, stop):
-        around[0, k], around[1, k] = cells[_FREEDOM, k], cells[_FREEDOM, k] * cells[_SCATTER, k]
-    _smooth(around[:2], decay, first, stop)
-    for k in range(first, stop):
-        own, nearby = cells[_FREEDOM, k], around[1, k] / max(around[0, k], 1e-300)
-        cells[_SCATTER, k] = (own * cells[_SCATTER, k] + _FROM_COLUMN * nearby) / (own + _FROM_COLUMN)
-
-
-@helper
-def _sum_groups(events: Floats, first: int, stop: int, out: Floats) -> None:
-    squares, products, moments, cubes = out[0, first:], out[1, first:], out[2, first:], out[3, first:]
-    for group in range(len(events)):
-        weight, moment = events[group, 0, first:stop], events[group, 1, first:stop]
-        for k in range(len(weight)):
-            squares[k] += weight[k] * weight[k]
-            cubes[k] += weight[k] * weight[k] * weight[k]
-        for k in range(len(weight)):
-            products[k] += weight[k] * moment[k]
-            moments[k] += moment[k] * moment[k]
+def _sum_groups(events: Floats, row: int, first: int, stop: int, out: Floats) -> None:
+    depths = range(np.uint64(first), np.uint64(stop))
+    for k in depths:
+        out[0, k] = out[1, k] = out[2, k] = out[3, k] = 0
+    for group in range(EVENT_GROUPS if row >= 0 else 0):
+        for k in depths:
+            weight = events[row, group, 0, k]
+            out[0, k] += weight * weight
+            out[3, k] += weight * weight * weight
+        for k in depths:
+            weight, moment = events[row, group, 0, k], events[row, group, 1, k]
+            out[1, k] += weight * moment
+            out[2, k] += moment * moment
 
 
 @helper
@@ -171,7 +194,7 @@ def _measure(
     variance of 1 raises the first over the second by `seen`, and the true variance over the second by the effect.
     Both count only the share of a cluster's pairs of RFs that are `related`.
     """
-    for k in range(first, stop):
+    for k in range(np.uint64(first), np.uint64(stop)):
         if cells[_FREEDOM, k] <= 0:
             for kind in range(3):
                 kinds[kind, _INFORMATION, k] = kinds[kind, _RATIO, k] = kinds[kind, _CROWDING, k] = 0
@@ -185,7 +208,7 @@ def _measure(
                 squares, products, moments, cubes = groups[0, k], groups[1, k], groups[2, k], groups[3, k]
                 h = squares * unit * unit
                 # A group may hold several earthquakes. Each has at most an RF from every station.
-                crowding = min(h, single / h_parts)
+                crowding = h if h <= single / h_parts else single / h_parts
                 related = (crowding - single) / (h - single) if crowding > single / _ONE_CLUSTER else 0.0
                 h_parts, of_parts = single, of_singles
             else:
@@ -198,12 +221,12 @@ def _measure(
                 rest = 1 / (1 - h)
                 variance = (moments - 2 * mean * products + mean * mean * squares) * unit * unit * rest
                 in_parts = h_parts * (1 - h) / (1 - h_parts)
-                seen = related * ((h - 2 * cubes * unit**3 + h * h) * rest - in_parts)
+                seen = related * ((h - 2 * cubes * unit * unit * unit + h * h) * rest - in_parts)
                 if seen > 0 and cells[_SCATTER, k] > 0:
-                    precision = (1 - h) * seen / h**3
+                    precision = (1 - h) * seen / (h * h * h)
                     information, ratio = precision * seen, precision * (variance - of_parts) / cells[_SCATTER, k]
             kinds[kind, _INFORMATION, k], kinds[kind, _RATIO, k] = information, ratio
-            kinds[kind, _CROWDING, k], kinds[kind, _EFFECT, k] = crowding, related * max(h - in_parts, 0)
+            kinds[kind, _CROWDING, k], kinds[kind, _EFFECT, k] = crowding, related * max(h - in_parts, 0.0)
             h_parts, of_parts = h, variance
 
 
@@ -218,7 +241,7 @@ def _combine(
     error: Floats,
     for_draws: Floats,
 ) -> None:
-    for k in range(first, stop):
+    for k in range(np.uint64(first), np.uint64(stop)):
         if cells[_FREEDOM, k] <= 0:
             continue
         factor, doubt = cells[_CONCENTRATION, k], 0.0
@@ -227,11 +250,11 @@ def _combine(
             borrowed, whole = _FROM_COLUMN / (around[3 * kind, k] + _FROM_SAMPLE), 1 / (own + _FROM_COLUMN)
             ratio = kinds[kind, _RATIO, k] + borrowed * (around[3 * kind + 1, k] + _FROM_SAMPLE * sample[kind, 0])
             seen_at = own * h + borrowed * (around[3 * kind + 2, k] + _FROM_SAMPLE * sample[kind, 1])
-            ratio, seen_at = max(ratio * whole, 0), seen_at * whole
+            ratio, seen_at = max(ratio * whole, 0.0), seen_at * whole
             # Fewer clusters than those among which the ratio was seen hide more of the variance from the scatter.
             shared = kinds[kind, _EFFECT, k] * ratio / max(1 - ratio * (h - seen_at), 1 - _MOST_HIDDEN)
             factor += shared
             if h < _ONE_CLUSTER:
                 doubt += shared * shared * h / max(1 - h, h)  # over the clusters' degrees of freedom, of at least 1
-        error[k] = np.sqrt(cells[_SCATTER, k] * factor)
+        error[k] = math.sqrt(cells[_SCATTER, k] * factor)
         for_draws[k] = error[k] * (1 + doubt / (2 * factor * factor))

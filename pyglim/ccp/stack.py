@@ -1,6 +1,6 @@
 """Add migrated receiver functions to the bins of one tile.
 
-Each bin takes its samples in the order of stations, sectors and events, so a result never depends on the tiling.
+Each bin takes its samples in one order of stations, sectors and events, so a result never depends on the tiling.
 """
 
 import zlib
@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 
 from pyglim.arrays import Floats, Integers, Mask, batches
-from pyglim.ccp.errors import EVENT_GROUPS, SECTOR, SECTOR_DEGREES, STATION, conclude, scale_draws, sectors
-from pyglim.compiled import helper, kernel
+from pyglim.ccp.errors import EVENT_GROUPS, SECTOR_DEGREES, conclude, scale_draws, sectors
+from pyglim.ccp.sums import MigratedRays, Sums, add_rays, touching
 from pyglim.config.base import HIGHEST_CORNER
 from pyglim.config.ccp import WEIGHTS, CCPSettings
 from pyglim.earth.columns import Column
@@ -23,7 +23,7 @@ from pyglim.errors import InputError
 from pyglim.rf.migrate import direct_wave, filtered, migrate, rays_of
 from pyglim.rf.records import RFs, Traces
 
-_BATCH = 256
+_BATCH = 256  # rays
 _REACH_MARGIN = 1.1  # for rays that turn between the slownesses and depths that are tried
 _DRAW_SHAPE = 4.0  # of the bootstrap's gamma weights: their product is seldom near 0, so no draw loses a cell
 _DRAWN_EVENTS = 1009  # earthquakes share this many rows of the bootstrap's weights
@@ -63,6 +63,11 @@ def bytes_per_cell(settings: CCPSettings) -> int:
     return 6 * 8 + 4 * (8 + 4 + 2 * EVENT_GROUPS) + 20 * settings.bootstrap
 
 
+def bytes_per_ray(depths: int) -> int:
+    """The memory that a migrated RF takes while it waits to be stacked."""
+    return 2 * (4 + 4 + 1) * depths
+
+
 def within(bins: Floats, position: tuple[float, float], degrees: float) -> Mask:
     """Which bins lie so near to a place."""
     return bins @ to_vectors(*position) >= np.cos(np.radians(min(degrees, 180))) - 1e-12
@@ -70,7 +75,7 @@ def within(bins: Floats, position: tuple[float, float], degrees: float) -> Mask:
 
 @dataclass(eq=False)
 class TileStack:
-    """Running sums for some bins."""
+    """Running sums for some bins. A bin has sums only from when rays are first added near it until its `result`."""
 
     settings: CCPSettings
     shells: Shells
@@ -78,19 +83,16 @@ class TileStack:
     bins: Floats  # unit vectors
     sharing: Floats = field(default_factory=lambda: np.zeros((3, 2)))  # what `conclude` takes as its sample
     lone: Mask | None = None  # bins that one station alone can reach, where no two RFs share an earthquake
+    most_waiting: int = _BATCH // 2  # rays, before they are added to all the bins near them
+    most_open: int | None = None  # bins that have sums at one time; by default all
 
     def __post_init__(self) -> None:
-        bins, depths = len(self.bins), len(self.radii)
-        # `conclude` says what the first three hold.
-        self._sums = np.zeros((bins, 6, depths))
-        self._clusters = np.zeros((bins, 2, 4, depths), np.float32)
-        shared = np.ones(bins, bool) if self.lone is None else ~self.lone
-        self._events = np.zeros((shared.sum(), EVENT_GROUPS, 2, depths), np.float32)
-        self._event_rows = np.where(shared, np.cumsum(shared) - 1, -1)
-        # Σw and Σwa of the sector and the station that are being added, in the bins near it, and their spans.
-        self._open = np.zeros((bins, 2, 2, depths), np.float32)
-        self._spans = np.tile([depths, 0], (bins, 2, 1))
-        self._draws = np.zeros((bins, depths, 2, self.settings.bootstrap), np.float32)
+        rows = self.most_open or len(self.bins)
+        self._sums = Sums.empty(rows, len(self.radii), self.settings.bootstrap)
+        self._rows, self._free = np.full(len(self.bins), -1), list(reversed(range(rows)))
+        self._waiting: list[MigratedRays] = []
+        self._near = np.zeros(len(self.bins), bool)  # the bins that they have yet to be added to
+        self._count, self._has_part = 0, False  # how many they are, and whether some are only part of a station
         self.hits_outside = 0
         self.measured = np.zeros((3, 3))  # what `conclude` has found of shared noise
 
@@ -99,29 +101,41 @@ class TileStack:
     ) -> None:
         """Add one station's RFs. Its conversion points lie within `reach` of its sensors, and those within
         `spread` of its position, all in degrees. A `column` takes the place of the model under it."""
-        near = np.flatnonzero(within(self.bins, position, reach + spread + self.radii.max()))
+        near = within(self.bins, position, reach + spread + self.radii.max())
         sector, weights = sectors(rfs.table["back_azimuth"]), rfs.table["weight"].astype(float)
         draws = _draw_weights(rfs, sector, self.settings.bootstrap)
         rays = rays_of(rfs.table, rfs.phase, plane_wave=self.settings.plane_wave)
         if column:
             rays = rays._replace(columns=np.full(len(rfs), column))
         assert rays.station is not None and rays.forward is not None
-        across, bins = np.cross(rays.station, rays.forward), np.ascontiguousarray(self.bins[near].T)
-        planes, radii = np.stack([rays.station, rays.forward, across], axis=1), np.radians(self.radii)
-        touching = np.zeros(len(rfs), bool)
-        _touches(planes, bins, radii.max(), np.radians(reach), touching)
-        rows = np.flatnonzero(touching)
+        planes = np.stack([rays.station, rays.forward, np.cross(rays.station, rays.forward)], axis=1)
+        rows = np.flatnonzero(touching(planes, self.bins[near], self.radii.max(), reach))
         rows = rows[np.argsort(sector[rows], kind="stable")]
-        labels = np.column_stack([rfs.table["event"][rows] % EVENT_GROUPS, np.diff(sector[rows], append=-1) != 0])
-        totals = self._sums, self._clusters, self._events, self._event_rows, self._open, self._spans, self._draws
+        ends = np.diff(sector[rows], append=-1) != 0, np.arange(len(rows)) == len(rows) - 1
+        labels = np.column_stack([rfs.table["event"][rows] % EVENT_GROUPS, *ends])
         for batch in batches(len(rows), _BATCH):
             part = rows[batch]
             amplitude, offset, outside = migrate(self._prepared(rfs, part), rays.take(part), self.shells, self._weights)
-            outside = np.zeros((len(offset), 0), bool) if outside is None else outside
-            of_rays = amplitude, offset, outside, planes[part], weights[part], draws[part], labels[batch]
-            self.hits_outside += _stack(
-                of_rays, reach, bins, near, radii, self.settings.taper, totals, batch.stop >= len(rows)
-            )
+            outside = np.zeros((len(part), 0), bool) if outside is None else outside
+            of_rays = planes[part], np.full(len(part), float(reach)), weights[part], draws[part], labels[batch]
+            self._waiting.append(MigratedRays(amplitude, offset, outside, *of_rays))
+            self._near |= near
+            self._count, self._has_part = self._count + len(part), self._has_part or len(rows) > _BATCH
+            if self._count > self.most_waiting:
+                self._add_waiting(np.flatnonzero(self._near))
+                self._waiting, self._count, self._has_part = [], 0, False
+
+    def _add_waiting(self, bins: Integers) -> None:
+        if not len(bins):
+            return
+        new = bins[self._rows[bins] < 0]
+        self._rows[new] = [self._free.pop() for _ in new]
+        self._sums.is_shared[self._rows[new]] = True if self.lone is None else ~self.lone[new]
+        self._waiting = [rays := MigratedRays.joined(self._waiting)]
+        self.hits_outside += add_rays(
+            rays, self.bins[bins], self._rows[bins], self.radii, self.settings.taper, self._sums, self._has_part
+        )
+        self._near[bins] = False
 
     @property
     def _weights(self) -> dict[str, float] | None:
@@ -139,18 +153,22 @@ class TileStack:
         return replace(rfs, table=rfs.table[:0], traces={"rf": filtered(traces, low, high) if low or high else traces})
 
     def result(self, bins: slice = slice(None)) -> dict[str, np.ndarray]:
-        """The volume's variables as (bin, depth), and `bootstrap` as (bin, depth, draw)."""
-        sums, step = self._sums[bins], float(self.settings.depth_step)
-        amplitude, independent, error, for_draws = fields = np.full((4, len(sums), len(self.radii)), np.nan, np.float32)
-        conclude(
-            sums, self._clusters[bins], self._events, self._event_rows[bins], step, self.sharing, fields, self.measured
+        """Finish some bins: the volume's variables as (bin, depth), and `bootstrap` as (bin, depth, draw)."""
+        self._add_waiting(np.flatnonzero(self._near[bins]) + (bins.start or 0))
+        sums, rows, step = self._sums, self._rows[bins].copy(), float(self.settings.depth_step)
+        amplitude, independent, error, for_draws = conclude(
+            sums.cells, sums.clusters, sums.events, sums.is_shared, rows, step, self.sharing, self.measured
         )
-        hits = sums[:, 2].astype(np.int32)
+        is_open = rows >= 0
+        hits = sums.cells[rows, 2].astype(np.int32) * is_open[:, None]
         result = {"amplitude": amplitude, "hits": hits, "standard_error": error, "independent_error": independent}
         if self.settings.bootstrap:
+            draws = sums.draws[rows] * is_open[:, None, None, None]
             with np.errstate(invalid="ignore"):
-                draws = self._draws[bins, :, 1] / self._draws[bins, :, 0]
-            result["bootstrap"] = scale_draws(draws, amplitude, for_draws, step)
+                result["bootstrap"] = scale_draws(draws[:, :, 1] / draws[:, :, 0], amplitude, for_draws, step)
+        sums.clear(rows[hits.any(axis=1)])
+        self._free += rows[is_open][::-1].tolist()
+        self._rows[bins] = -1
         return result
 
 
@@ -166,183 +184,3 @@ def _draw_weights(rfs: RFs, sector: Integers, draws: int) -> Floats:
 @cache
 def _event_weights(draws: int) -> Floats:
     return np.random.default_rng(draws).gamma(_DRAW_SHAPE, size=(_DRAWN_EVENTS, draws)).astype(np.float32)
-
-
-@helper
-def _project(direction: Floats, bins: Floats, i: int) -> float:
-    return direction[0] * bins[0, i] + direction[1] * bins[1, i] + direction[2] * bins[2, i]
-
-
-@kernel
-def _touches(planes: Floats, bins: Floats, radius: float, reach: float, out: Mask) -> None:
-    """Which rays may pass a bin. `planes` holds each ray's station, its heading, and the normal to both."""
-    width, farthest = np.sin(radius) + 1e-12, np.cos(min(reach + radius, np.pi)) - 1e-12
-    for ray in range(len(planes)):
-        station, forward, across = planes[ray, 0], planes[ray, 1], planes[ray, 2]
-        for i in range(bins.shape[1]):
-            if (
-                abs(_project(across, bins, i)) <= width
-                and _project(forward, bins, i) >= -width
-                and _project(station, bins, i) >= farthest
-            ):
-                out[ray] = True
-                break
-
-
-@kernel
-def _stack(
-    of_rays: tuple[Floats, Floats, Mask, Floats, Floats, Floats, Integers],
-    reach: float,
-    bins: Floats,
-    rows: Integers,
-    radii: Floats,
-    taper: bool,
-    totals: tuple[Floats, Floats, Floats, Integers, Floats, Integers, Floats],
-    ends_station: bool,
-) -> int:
-    """A ray stays in one plane, so a bin's distance across it and along it give the depths inside the bin.
-
-    A ray's labels are its group of events, and whether it is the last of its sector.
-    """
-    amplitude, offset, outside, planes, weights, draw_weights, labels = of_rays
-    sums, clusters, events, event_rows, open_sums, spans, draws = totals
-    radius = radii.max()
-    width, cos_radius = np.sin(radius), np.cos(radius)
-    plain = radii.min() == radius and not taper
-    limits = np.sin(radii / 2) ** 2
-    known, values, tapered = np.empty(len(radii)), np.empty(len(radii)), np.empty(len(radii))
-    passes, hits_outside = np.empty(bins.shape[1], np.bool_), 0
-    for ray in range(len(planes)):
-        first, stop = _lit_span(amplitude[ray], offset[ray], reach)
-        for k in range(len(radii)):
-            missing = np.isnan(amplitude[ray, k])
-            known[k], values[k] = 0 if missing else weights[ray], 0 if missing else amplitude[ray, k]
-        station, forward, across = planes[ray, 0], planes[ray, 1], planes[ray, 2]
-        deepest = np.radians(np.float64(offset[ray, stop - 1])) if stop > first else 0.0
-        farthest = np.cos(min(deepest + radius + 1e-6, np.pi))
-        for i in range(bins.shape[1]):
-            passes[i] = (
-                (abs(_project(across, bins, i)) <= width)
-                & (_project(forward, bins, i) >= -width)
-                & (_project(station, bins, i) >= farthest)
-            )
-        for i in range(bins.shape[1]):
-            if not passes[i]:
-                continue
-            aside = _project(across, bins, i)
-            cos_aside = np.sqrt(1 - aside * aside)
-            along = np.arctan2(_project(forward, bins, i), _project(station, bins, i))
-            half = np.arcsin(np.sqrt(max(width * width - aside * aside, 0)) / cos_aside) if cos_radius > 0 else np.pi
-            top = _bisect(offset, ray, first, stop, np.degrees(along - half), False)
-            bottom = _bisect(offset, ray, top, stop, np.degrees(along + half), True)
-            if bottom <= top:
-                continue
-            shares, row = known, rows[i]
-            if not plain:
-                shares = tapered
-                _weigh(offset[ray, top:bottom], along, cos_aside, limits[top:bottom], taper, known[top:], shares[top:])
-            _add(values, shares, sums, row, top, bottom)
-            _add_to_cluster(values, shares, open_sums, i, SECTOR, top, bottom)
-            if event_rows[row] >= 0:
-                _add_to_cluster(values, shares, events, event_rows[row], labels[ray, 0], top, bottom)
-            spans[i, SECTOR, 0], spans[i, SECTOR, 1] = min(spans[i, SECTOR, 0], top), max(spans[i, SECTOR, 1], bottom)
-            if draw_weights.shape[1]:
-                _add_draws(values[top:bottom], shares[top:bottom], draw_weights[ray], draws[row, top:bottom])
-            for k in range(top, min(bottom, outside.shape[1])):
-                hits_outside += outside[ray, k] & (shares[k] > 0)
-        if labels[ray, 1]:
-            _close(SECTOR, rows, open_sums, spans, clusters)
-    if ends_station:
-        _close(STATION, rows, open_sums, spans, clusters)
-    return hits_outside
-
-
-@helper
-def _lit_span(amplitude: Floats, offset: Floats, reach: float) -> tuple[int, int]:
-    first, stop = 0, len(amplitude)
-    while first < stop and np.isnan(amplitude[first]):
-        first += 1
-    while stop > first and (np.isnan(amplitude[stop - 1]) or not offset[stop - 1] <= reach):
-        stop -= 1
-    return first, stop
-
-
-@helper
-def _bisect(offset: Floats, ray: int, low: int, high: int, angle: float, right: bool) -> int:
-    """NumPy's `searchsorted` on part of a row, without making a view of it."""
-    while low < high:
-        middle = (low + high) >> 1
-        before = offset[ray, middle] <= angle if right else offset[ray, middle] < angle
-        low, high = middle + 1 if before else low, high if before else middle
-    return low
-
-
-@helper
-def _weigh(
-    offset: Floats, along: float, cos_aside: float, limits: Floats, taper: bool, weights: Floats, out: Floats
-) -> None:
-    """Distances are compared as haversines, sin²(d/2)."""
-    for k in range(len(offset)):
-        half = (np.radians(np.float64(offset[k])) - along) / 2
-        sine = half - half**3 / 6 + half**5 / 120
-        left = 1 - ((1 - cos_aside) / 2 + cos_aside * sine * sine) / limits[k]
-        out[k] = 0 if left < 0 else weights[k] * left * left if taper else weights[k]
-
-
-@helper
-def _add(values: Floats, shares: Floats, sums: Floats, row: int, top: int, bottom: int) -> None:
-    """Short loops with unsigned indices are those that the compiler vectorises."""
-    depths = range(np.uint64(top), np.uint64(bottom))
-    for k in depths:
-        sums[row, 0, k] += shares[k]
-        sums[row, 1, k] += shares[k] * values[k]
-        sums[row, 2, k] += 1.0 if shares[k] > 0 else 0.0
-    for k in depths:
-        term = shares[k] * values[k]
-        sums[row, 3, k] += shares[k] * shares[k]
-        sums[row, 4, k] += shares[k] * term
-        sums[row, 5, k] += term * term
-
-
-@helper
-def _add_to_cluster(values: Floats, shares: Floats, sums: Floats, row: int, which: int, top: int, bottom: int) -> None:
-    for k in range(np.uint64(top), np.uint64(bottom)):
-        sums[row, which, 0, k] += np.float32(shares[k])
-        sums[row, which, 1, k] += np.float32(shares[k] * values[k])
-
-
-@helper
-def _close(kind: int, rows: Integers, open_sums: Floats, spans: Integers, clusters: Floats) -> None:
-    """Count the open sector or station as a cluster, and empty it. A sector's sums pass on to its station."""
-    for i in range(len(rows)):
-        top, bottom, row = spans[i, kind, 0], spans[i, kind, 1], rows[i]
-        if bottom <= top:
-            continue
-        depths = range(np.uint64(top), np.uint64(bottom))
-        for k in depths:
-            weight = open_sums[i, kind, 0, k]
-            clusters[row, kind, 0, k] += weight * weight
-            clusters[row, kind, 3, k] += weight * weight * weight
-        for k in depths:
-            weight, moment = open_sums[i, kind, 0, k], open_sums[i, kind, 1, k]
-            clusters[row, kind, 1, k] += weight * moment
-            clusters[row, kind, 2, k] += moment * moment
-        for j in range(2):
-            if kind == SECTOR:
-                for k in depths:
-                    open_sums[i, STATION, j, k] += open_sums[i, SECTOR, j, k]
-            for k in depths:
-                open_sums[i, kind, j, k] = 0
-        spans[i, STATION, 0], spans[i, STATION, 1] = min(spans[i, STATION, 0], top), max(spans[i, STATION, 1], bottom)
-        spans[i, kind, 0], spans[i, kind, 1] = open_sums.shape[3], 0
-
-
-@helper
-def _add_draws(values: Floats, shares: Floats, weights: Floats, draws: Floats) -> None:
-    for k in range(len(values)):
-        if shares[k] > 0:
-            share, term = np.float32(shares[k]), np.float32(shares[k] * values[k])
-            total, moment = draws[k, 0], draws[k, 1]
-            for draw in range(len(weights)):
-                total[draw] += weights[draw] * share
-                moment[draw] += weights[draw] * term

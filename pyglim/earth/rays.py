@@ -1,12 +1,13 @@
 """Delays and piercing points of converted waves in a spherical Earth."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyglim.arrays import Floats, Integers, Mask, Numbers
-from pyglim.compiled import helper, kernel
+from pyglim.compiled import helper, lean_kernel
 from pyglim.earth.columns import Column
 from pyglim.earth.models import Model1D
 from pyglim.earth.models3d import Model3D
@@ -99,11 +100,13 @@ class Shells:
                 inverse[:, : self.own], missing[:, : self.own] = own[:, : self.own], False
             outside = np.take(legs[0][1] & legs[1][1], np.maximum(self.nodes - 1, 0), axis=1)
         delays, offset = {}, np.empty((len(p), len(self.depth)), np.float32)
+        inverse_radius = (1 / (RADIUS_KM - (self.boundaries[1:] + self.boundaries[:-1]) / 2)).astype(np.float32)
+        scratch = np.empty((6, len(inverse_radius)), np.float32), np.empty((5, len(self.nodes)), np.float32)
         for wave in reversed(waves):
             delays[wave] = np.empty_like(offset)
             shear, compressional = np.array(LEGS[wave], np.float32)
-            medium = self.boundaries, self.nodes, inverse_vp, inverse_vs
-            _integrate(*medium, p, gradient, top, shear, compressional, wave == "Sp", delays[wave], offset)
+            medium = self.boundaries, self.nodes, inverse_radius, inverse_vp, inverse_vs
+            _integrate(*medium, p, gradient, top, shear, compressional, wave == "Sp", delays[wave], offset, *scratch)
         return Paths(delays, offset, outside)
 
     def _trace_by_column(self, rays: Rays, waves: tuple[str, ...]) -> Paths:
@@ -124,10 +127,11 @@ class Shells:
         return Paths(delays, offset, outside)
 
 
-@kernel
+@lean_kernel
 def _integrate(
     boundaries: Floats,
     nodes: Integers,
+    inverse_radius: Floats,
     inverse_vp: Floats,
     inverse_vs: Floats,
     ray_parameter: Floats,
@@ -138,16 +142,16 @@ def _integrate(
     arrives_as_p: bool,
     delay: Floats,
     offset: Floats,
+    sums: Floats,
+    at_depth: Floats,
 ) -> None:
-    """The speeds have a row for each ray, or one for all."""
-    inverse_radius = (1 / (RADIUS_KM - (boundaries[1:] + boundaries[:-1]) / 2)).astype(np.float32)
-    thickness = np.empty(len(inverse_radius), np.float32)
-    sums = np.zeros((5, len(boundaries)), np.float32)
-    at_depth = np.empty((5, len(nodes)), np.float32)
+    """The speeds have a row for each ray, or one for all. The last two are scratch."""
+    thickness = sums[5]
     for ray in range(len(top)):
         if ray == 0 or top[ray] != top[ray - 1]:
-            thickness[:] = np.maximum(boundaries[1:] - np.maximum(boundaries[:-1], top[ray]), 0)
-        row, p = min(ray, len(inverse_vp) - 1), np.float32(ray_parameter[ray])
+            for shell in range(len(thickness)):
+                thickness[shell] = max(boundaries[shell + 1] - max(boundaries[shell], top[ray]), 0.0)
+        row, p = ray if len(inverse_vp) > 1 else 0, np.float32(ray_parameter[ray])
         _shell_terms(
             inverse_vp[row], inverse_vs[row], inverse_radius, thickness, p, shear_legs, compressional_legs, sums
         )
@@ -183,8 +187,8 @@ def _shell_terms(
     time, angle_p, angle_s, bend_p, bend_s = terms[0], terms[1], terms[2], terms[3], terms[4]
     for shell in range(len(thickness)):
         horizontal = p * inverse_radius[shell] if thickness[shell] > 0 else np.float32(0)
-        q_alpha = np.sqrt(inverse_vp[shell] * inverse_vp[shell] - horizontal * horizontal)  # NaN once it has turned
-        q_beta = np.sqrt(inverse_vs[shell] * inverse_vs[shell] - horizontal * horizontal)
+        q_alpha = math.sqrt(inverse_vp[shell] * inverse_vp[shell] - horizontal * horizontal)  # NaN once it turns
+        q_beta = math.sqrt(inverse_vs[shell] * inverse_vs[shell] - horizontal * horizontal)
         time[shell] = thickness[shell] * (shear_legs * q_beta + compressional_legs * q_alpha)
         angle_p[shell], bend_p[shell] = _angles(horizontal / q_alpha, thickness[shell] * inverse_radius[shell])
         angle_s[shell], bend_s[shell] = _angles(horizontal / q_beta, thickness[shell] * inverse_radius[shell])

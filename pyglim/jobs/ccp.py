@@ -7,6 +7,7 @@ merged, no rank holds the volume, and rank 0 only writes bytes.
 import json
 import logging
 import math
+import operator
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -16,11 +17,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyglim import progress
-from pyglim.arrays import Floats, Mask, Table, batches
-from pyglim.ccp import bin_size, bins, cost
+from pyglim import __version__, progress
+from pyglim.arrays import Floats, Integers, Mask, Table, batches
+from pyglim.cache import is_first_time
+from pyglim.ccp import bin_size, bins, cost, first_use
 from pyglim.ccp import sample as ccp_sample
-from pyglim.ccp.stack import TileStack, bytes_per_cell, depth_axis, fresnel_zone, ray_reach, within
+from pyglim.ccp.stack import TileStack, bytes_per_cell, bytes_per_ray, depth_axis, fresnel_zone, ray_reach, within
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.recipe import is_shear
 from pyglim.earth.columns import fastest
@@ -34,6 +36,7 @@ from pyglim.jobs.ccp_sites import SiteModel, site_models
 from pyglim.jobs.provenance import settle, ways_as_text
 from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
+from pyglim.resources import STEPS_PER_SECOND
 from pyglim.rf.records import RFs
 from pyglim.store.atomic import output_file, temporary_beside
 from pyglim.store.guard import check_output
@@ -42,7 +45,10 @@ from pyglim.text import counted, some_of
 
 log = logging.getLogger(__name__)
 
-_TILE_BYTES = 250_000_000
+_TILE_BYTES = 200_000_000  # for the sums of its open bins. Its packed results may take half as much
+_STORED_BYTES = 16  # of a packed cell, at most
+_FEW_RFS = 4000
+_QUICK_STEPS = 3 * STEPS_PER_SECOND  # with less work, other processes would hardly have started when it is done
 _COVERING_RADIUS = 0.79  # of the spacing: the least that leaves next to none of the lattice's sphere uncovered
 _AS_BEFORE = (
     "These bins ignore the fold, so that this recipe's stacks stay as they were. For wider ones give --radius, "
@@ -61,6 +67,8 @@ class _Job:
     radii: Floats
     sharing: Floats
     bins: int
+    most_waiting: int  # rays
+    most_open: int  # bins
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +79,7 @@ class _Task:
     stations: list[StationReader]
     reach: Floats  # of each
     models: list[SiteModel]
+    needs: Integers  # how many of the stations each block of bins waits for
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +125,8 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
     )
     depth = depth_axis(settings, sets["top"].min())
     cost.check_block(settings, len(depth))
+    if pool.size > 1 and is_first_time(f"ccp-{__version__}"):
+        list(pool.map(operator.call, first_use.SHARES))
     reach = ray_reach(model, phase, settings.max_depth, sets["max_slowness"])
     own = site_models(pool, readers, profiles, cover, model.name, notes)
     if columns := [one.column for one in own.values() if one.column]:
@@ -139,7 +150,8 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
     cost.check_bins(settings, sites, radii, pool.size)
     latitude, longitude = _lattice(sites, settings.spacing)
     vectors = to_vectors(latitude, longitude)
-    tiles = bins.make_tiles(sites, vectors, _TILE_BYTES // (len(depth) * bytes_per_cell(settings)), pool.size)
+    most_open = max(_TILE_BYTES // (len(depth) * bytes_per_cell(settings)), bins.BLOCK)
+    tiles, most_waiting = _tiles(sites, vectors, settings, radii, most_open, pool)
 
     coordinates = {"latitude": latitude, "longitude": longitude, "depth": depth, "station": sets["station"].tolist()}
     coordinates |= {"station_latitude": sets["latitude"], "station_longitude": sets["longitude"]}
@@ -153,7 +165,7 @@ def ccp(pool: Pool, query: Query, settings: CCPSettings, output: Path) -> Summar
         _shared(model, output) as (light_model, model_file),
         volume_file.creating(temporary, coordinates, settings.bootstrap, attributes) as file,
     ):
-        job = _Job(settings, light_model, model_file, depth, radii, sharing, len(vectors))
+        job = _Job(settings, light_model, model_file, depth, radii, sharing, len(vectors), most_waiting, most_open)
         tasks = (_task(job, tile, vectors, readers, reach, own) for tile in tiles)
         total = _write_all(file, progress.track(pool.map(_stack_tile, tasks), len(tiles), "Stacking tiles"))
         placed, unplaced = np.array([(0, 0), *total.rfs.values()]).T
@@ -191,7 +203,7 @@ def _task(
 ) -> _Task:
     near = [readers[i] for i in tile.stations]
     models = [own[reader.station] for reader in near]
-    return _Task(job, tile.bins.start, vectors[tile.bins], near, reach[tile.stations], models)
+    return _Task(job, tile.bins.start, vectors[tile.bins], near, reach[tile.stations], models, tile.needs)
 
 
 def _placed(readers: list[StationReader]) -> list[StationReader]:
@@ -253,6 +265,20 @@ def _lattice(sites: bins.Sites, spacing: float) -> tuple[Floats, Floats]:
     return latitude, longitude
 
 
+def _tiles(
+    sites: bins.Sites, vectors: Floats, settings: CCPSettings, radii: Floats, most_open: int, pool: Pool
+) -> tuple[list[bins.Tile], int]:
+    """The tiles, and how many rays may wait in one. Few RFs take less memory than their bins' sums would, so they all
+    wait, and go to one block of bins after another."""
+    rfs, depths = int(sites.rfs.sum()), len(radii)
+    most_bins = _TILE_BYTES // 2 // (depths * (_STORED_BYTES + 4 * settings.bootstrap))
+    if rfs > _FEW_RFS or rfs * bytes_per_ray(depths) > _TILE_BYTES / 4:
+        return bins.make_tiles(sites, vectors, most_bins, most_open, pool.size), TileStack.most_waiting
+    is_quick = not pool.is_wanted and cost.steps(settings, sites, radii, len(vectors)) < _QUICK_STEPS
+    tiles = bins.make_tiles(sites, vectors, most_bins, most_bins, 1 if is_quick else pool.size)
+    return [replace(tile, needs=np.full_like(tile.needs, len(tile.stations))) for tile in tiles], rfs
+
+
 def _attributes(query: Query, settings: CCPSettings, phase: str) -> dict[str, Any]:
     return {
         "title": "Common-conversion-point stack of receiver functions",
@@ -298,19 +324,23 @@ def _stack_tile(task: _Task) -> _Stacked:
     job, model = task.job, task.job.model
     if job.model_file:
         model = replace(model, values=np.load(job.model_file, mmap_mode="r"))  # type: ignore[call-arg]
-    stack = TileStack(job.settings, Shells.of(model, job.depth), job.radii, task.vectors, job.sharing, _lone_bins(task))
-    counts, ways = {}, set()
-    for reader, reach, own in zip(task.stations, task.reach, task.models, strict=True):
-        rfs, summary = reader.read(), reader.summary
-        ways |= ways_as_text(rfs)
-        placed = _can_be_placed(rfs)
-        counts[reader.station] = int(placed.sum()), int((~placed).sum())
-        if placed.any():
-            rfs = own.prepared(rfs if placed.all() else rfs.take(placed))
-            stack.add(rfs, (summary.latitude, summary.longitude), reach, summary.spread, own.column)
-    chunks, hits, lit = [], 0, 0
-    for block in batches(len(task.vectors), bins.BLOCK):  # so that only the sums are ever held whole
-        fields = stack.result(block)
-        chunks += volume_file.packed(fields, task.first_bin + block.start, job.bins)
-        hits, lit = hits + int(fields["hits"].sum()), lit + int(fields["hits"].any(axis=1).sum())
+    limits = job.most_waiting, min(job.most_open, len(task.vectors))
+    shells = Shells.of(model, job.depth)
+    stack = TileStack(job.settings, shells, job.radii, task.vectors, job.sharing, _lone_bins(task), *limits)
+    blocks = batches(len(task.vectors), bins.BLOCK)
+    counts, ways, chunks, hits, lit = {}, set(), [], 0, 0
+    for added in range(len(task.stations) + 1):
+        if added:
+            reader, reach, own = task.stations[added - 1], task.reach[added - 1], task.models[added - 1]
+            rfs, summary = reader.read(), reader.summary
+            ways |= ways_as_text(rfs)
+            placed = _can_be_placed(rfs)
+            counts[reader.station] = int(placed.sum()), int((~placed).sum())
+            if placed.any():
+                rfs = own.prepared(rfs if placed.all() else rfs.take(placed))
+                stack.add(rfs, (summary.latitude, summary.longitude), reach, summary.spread, own.column)
+        for block in np.flatnonzero(task.needs == added):
+            fields = stack.result(blocks[block])
+            chunks += volume_file.packed(fields, task.first_bin + blocks[block].start, job.bins)
+            hits, lit = hits + int(fields["hits"].sum()), lit + int(fields["hits"].any(axis=1).sum())
     return _Stacked(chunks, counts, ways, hits, stack.hits_outside, lit)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyglim.arrays import Floats, Mask, Table
-from pyglim.compiled import kernel
+from pyglim.compiled import lean_kernel
 from pyglim.config.recipe import is_shear
 from pyglim.earth.rays import Rays, Shells
 from pyglim.earth.sphere import heading, to_vectors
@@ -74,7 +74,7 @@ def at_times(traces: Traces, times: Floats) -> Floats:
     return out
 
 
-@kernel
+@lean_kernel
 def _interpolate(data: Floats, first: np.float32, rate: np.float32, times: Floats, out: Floats) -> None:
     last = np.float32(data.shape[1] - 1)
     for row in range(len(times)):

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import xarray as xr
 from obspy.taup import TauPyModel
-from support import cli, database_of, made_rfs, pulses
+from support import cli, database_of, launch, made_rfs, pulses
 
 import pyglim
+from pyglim.ccp.stack import TileStack
 from pyglim.earth.models import named_model
 from pyglim.earth.rays import vertical_slowness
 from pyglim.earth.sphere import KM_PER_DEGREE, RADIUS_KM, distance_and_azimuth
@@ -86,6 +87,38 @@ def test_the_tiling_changes_nothing(tmp_path, monkeypatch, bins):
     tiled = db.ccp(tmp_path / "tiled.nc", bootstrap=20, jobs=1, **bins)
     assert whole.dataset.sizes["bin"] > 100
     xr.testing.assert_identical(whole.dataset, tiled.dataset)
+
+
+def test_finished_bins_hand_their_memory_on(tmp_path, monkeypatch):
+    """Stations far apart from south to north, which are not named in that order."""
+    db = noise_database(tmp_path, [(30 + 3 * (i * 3 % 8), 10, 0) for i in range(8)])
+    options = {"spacing": 0.08, "max_depth": 200, "depth_step": 10, "jobs": 1}
+    whole, stacks = db.ccp(tmp_path / "whole.nc", **options), []
+    monkeypatch.setattr(workflow, "_FEW_RFS", 0)
+    monkeypatch.setattr(workflow, "_TILE_BYTES", 2_500_000)
+    prepare = TileStack.__post_init__
+    monkeypatch.setattr(TileStack, "__post_init__", lambda stack: (stacks.append(stack), prepare(stack)))
+    swept = db.ccp(tmp_path / "swept.nc", **options)
+    assert any(2 * stack.most_open < len(stack.bins) for stack in stacks if stack.most_open)
+    xr.testing.assert_identical(whole.dataset, swept.dataset)
+
+
+def test_compiling_ahead_uses_the_types_of_a_real_stack(tmp_path):
+    db = noise_database(tmp_path, [(40, 10, 0)])
+    script = f"""
+import gc, numba, pyglim
+from pyglim.ccp.first_use import SHARES
+
+def compiled():
+    kernels = [one for one in gc.get_objects() if type(one) is numba.core.registry.CPUDispatcher]
+    return sorted((one.__name__, len(one.signatures)) for one in kernels if one.targetoptions.get("nogil"))
+
+[share() for share in SHARES]
+ahead = compiled()
+pyglim.Database({str(db.path)!r}).ccp(max_depth=50, jobs=1)
+assert len(ahead) == 5 and compiled() == ahead, (ahead, compiled())
+"""
+    launch("-c", script)
 
 
 @pytest.mark.parametrize("distance", [35, 45, 60, 75, 90])
