@@ -5,13 +5,14 @@ its site. So whole sectors of back-azimuth are resampled, and whole stations. Th
 alone, never on a rank or a run.
 """
 
+import math
 import zlib
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyglim.arrays import Floats, Integers, Numbers, Table
-from pyglim.compiled import kernel
+from pyglim.compiled import lean_kernel
 from pyglim.rf.records import RFs
 
 _SECTOR = 30.0  # degrees; Ps rays this far apart cross the Moho about 5 km apart
@@ -64,7 +65,9 @@ class Sample:
 
     def sums(self, values: Floats, groups: Integers) -> tuple[Floats, Floats]:
         """Each group's weighted sum of (RF, column) values, and the weight of those that are not NaN."""
-        return _group_sums(np.ascontiguousarray(values, np.float32), self.weights, groups)
+        sums, totals = np.zeros((2, groups.max() + 1, values.shape[1]), np.float32)
+        _group_sums(np.ascontiguousarray(values, np.float32), self.weights, groups, sums, totals)
+        return sums, totals
 
     def mean(self, values: Floats) -> Floats:
         """The weighted mean of each column, over the values that are not NaN; 0 where all are."""
@@ -72,7 +75,9 @@ class Sample:
 
     def scatter(self, values: Floats, groups: Integers) -> tuple[Floats, Floats]:
         """That mean, and its variance if these groups are independent."""
-        return _mean_and_variance(*self.sums(values, groups))
+        out = np.zeros((3, values.shape[1]), np.float32)
+        _mean_and_variance(*self.sums(values, groups), out)
+        return out[0], out[1]
 
     def variance(self, values: Floats) -> Floats:
         """The variance of that mean, from the scatter of the sources and of the stations."""
@@ -111,6 +116,8 @@ def draw_counts(rfs: RFs, draws: int, sample: Sample | None = None) -> Floats:
 
 def _numbered(labels: Integers | Floats) -> Integers:
     """The same groups, numbered from 0. Each NaN is a group of its own."""
+    if (labels[1:] > labels[:-1]).all():  # as the events of one station are
+        return np.arange(len(labels))
     return np.unique(labels, return_inverse=True, equal_nan=False)[1]
 
 
@@ -144,23 +151,19 @@ def _with_replacement(groups: Integers, draws: int, random: np.random.Generator)
     return (times * (count / picked)).astype(np.float32)[:, groups]
 
 
-@kernel
-def _group_sums(values: Floats, weights: Floats, groups: Integers) -> tuple[Floats, Floats]:
-    sums = np.zeros((groups.max() + 1, values.shape[1]), np.float32)
-    totals = np.zeros_like(sums)
+@lean_kernel
+def _group_sums(values: Floats, weights: Floats, groups: Integers, sums: Floats, totals: Floats) -> None:
     for row in range(len(values)):
         line, weight, summed, total = values[row], weights[row], sums[groups[row]], totals[groups[row]]
         for k in range(len(line)):
-            is_known = not np.isnan(line[k])
+            is_known = not math.isnan(line[k])
             summed[k] += weight * line[k] if is_known else np.float32(0)
             total[k] += weight if is_known else np.float32(0)
-    return sums, totals
 
 
-@kernel
-def _mean_and_variance(sums: Floats, weights: Floats) -> tuple[Floats, Floats]:
-    mean = np.zeros(sums.shape[1], np.float32)
-    total, variance = np.zeros_like(mean), np.zeros_like(mean)
+@lean_kernel
+def _mean_and_variance(sums: Floats, weights: Floats, out: Floats) -> None:
+    mean, variance, total = out[0], out[1], out[2]
     for group in range(len(sums)):
         for k in range(len(mean)):
             mean[k] += sums[group, k]
@@ -174,4 +177,3 @@ def _mean_and_variance(sums: Floats, weights: Floats) -> tuple[Floats, Floats]:
             residual = sums[group, k] / total[k] - share * mean[k]
             # A heavy group pulls the mean towards itself, which hides that share of its own variance.
             variance[k] += residual * residual / max(np.float32(1) - share, _LEAST_SHARE)
-    return mean, variance

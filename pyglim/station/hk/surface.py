@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyglim.arrays import Floats, Integers, Mask, Numbers, batches
-from pyglim.compiled import helper, kernel
+from pyglim.compiled import helper, lean_kernel
 from pyglim.earth.rays import LEGS, vertical_slowness
 from pyglim.earth.sphere import KM_PER_DEGREE
 from pyglim.peaks import vertex
@@ -21,17 +21,20 @@ from pyglim.rf.records import Traces
 
 WAVES = ("Ps", "PpPs", "PpSs")
 SIGNS = np.array([1, 1, -1])
+_SHEAR_LEGS, _COMPRESSIONAL_LEGS = np.array([LEGS[wave] for wave in WAVES], np.float32).T
 _GROUP_WIDTH = 0.2 / KM_PER_DEGREE  # s/km; it moves PpPs by 0.02 s at most under 40 km of crust
 _GROUP_HEIGHT = 0.1  # km; so does this
 _GROUPING_ERROR = 0.02  # a generous bound, as a share of the maximum
 _REACH_IN_ERRORS = 2.3  # a node would have to rise, and the best one fall, this far: over 4 errors of their difference
 _CELLS_AT_ONCE = 1 << 18
+_FEW_RFS = 6  # so few can be drawn in fewer ways than there are draws
 
 
 def delays_per_km(vp: float, kappa: Numbers, slowness: Numbers) -> Floats:
     """Seconds of delay for each km of crust (km/s and s/km in), with the WAVES along a new first axis."""
     q_alpha, q_beta = vertical_slowness(vp, slowness), vertical_slowness(vp / kappa, slowness)
-    return np.array([LEGS[wave][0] * q_beta + LEGS[wave][1] * q_alpha for wave in WAVES])
+    by_wave = (3,) + (1,) * np.ndim(q_beta)
+    return _SHEAR_LEGS.reshape(by_wave) * q_beta + _COMPRESSIONAL_LEGS.reshape(by_wave) * q_alpha
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +95,11 @@ class Surface:
         needed = int(self._own_samples_per_km.max() * (self._h[-1] + max(self.lifts.max(), 0)) + self._shifts.max()) + 3
         data = _from_onset(traces.data, traces.axis.first, needed)
         present = np.isfinite(data)
-        self._data = data if present.all() else np.where(present, data, np.float32(0))
+        is_whole = present.all()
+        self._data = data if is_whole else np.where(present, data, np.float32(0))
         self._error = np.sqrt(self.sample.variance(data))
         # Where all RFs end together, a plain sum is the mean over those that are long enough.
-        self._linear = not search.coherence and bool((present == present[0]).all())
+        self._linear = not search.coherence and bool(is_whole or (present == present[0]).all())
         self._present = None if self._linear else present.astype(np.float32)
         self._phasors = [
             np.nan_to_num(_from_onset(part, traces.axis.first, needed))
@@ -105,7 +109,13 @@ class Surface:
 
     def maxima(self, counts: Floats) -> Maxima:
         """The maximum, between nodes, of the stack that takes each RF as often as a row of counts says."""
-        counts = counts * self.sample.weights
+        if counts.shape[1] > _FEW_RFS:
+            return self._maxima(counts * self.sample.weights)
+        rows = np.ascontiguousarray(counts).view(f"V{counts[0].nbytes}")[:, 0]
+        _, distinct, which = np.unique(rows, return_index=True, return_inverse=True)
+        return Maxima(*(values[which] for values in self._maxima(counts[distinct] * self.sample.weights)))
+
+    def _maxima(self, counts: Floats) -> Maxima:
         draws, candidates = np.arange(len(counts)), self._candidates()
         best, highest = np.zeros(len(counts), int), np.full(len(counts), -np.inf, np.float32)
         for part in batches(len(candidates), max(_CELLS_AT_ONCE // max(counts.shape), 64)):
@@ -142,19 +152,17 @@ class Surface:
 
     def _grid(self, data: Floats, per_km: Floats, lifts: Floats, weights: Floats) -> Floats:
         out = np.zeros((len(self.search.kappa), len(self._h)), np.float32)
-        _add_grids(data, per_km, lifts.astype(np.float32), self._shifts, weights, self._h, out)
+        _add_grids(data, per_km, lifts.astype(np.float32), self._shifts, weights, self._h, out, _scratch(self._h))
         return out
 
     def _at(self, nodes: Integers, counts: Floats) -> Floats:
         """The stack at some nodes, as (row of counts, node)."""
         rows, columns = np.divmod(nodes, len(self._h))
-        h = self._h[columns]
+        rows, h = rows.astype(np.uint32), self._h[columns]
 
         def summed(data: Floats, weights: Floats) -> Floats:
             out = np.zeros((len(data), len(nodes)), np.float32)
-            _add_nodes(
-                data, self._own_samples_per_km, self.lifts, self._shifts, weights, rows.astype(np.uint32), h, out
-            )
+            _add_nodes(data, self._own_samples_per_km, self.lifts, self._shifts, weights, rows, h, out, _scratch(h))
             return counts @ out
 
         return self._combined(summed)
@@ -196,6 +204,8 @@ class Surface:
 
 def _from_onset(data: Floats, first: int, count: int) -> Floats:
     """So many samples from time 0 on, with NaN where the traces have none."""
+    if first <= 0 and count - first <= data.shape[1]:
+        return np.ascontiguousarray(data[:, -first : count - first], np.float32)
     out = np.full((len(data), count), np.nan, np.float32)
     known = data[:, max(-first, 0) : max(count - first, 0)]
     out[:, max(first, 0) :][:, : known.shape[1]] = known
@@ -211,6 +221,16 @@ def _unit_phasors(data: Floats) -> tuple[Floats, Floats]:
     return real / envelope, imaginary / envelope
 
 
+def _scratch(h: Floats) -> Floats:
+    return np.empty((3, 2 * len(h)), np.float32)
+
+
+@helper
+def _lift(h: Floats, lift: np.float32, crust: Floats) -> None:
+    for k in range(len(h)):
+        crust[k] = h[k] + lift if h[k] + lift > 0 else np.float32(0)
+
+
 @helper
 def _add_samples(trace: Floats, positions: Floats, weight: np.float32, line: Floats, ends: Floats) -> None:
     """Add the trace at positions between its samples to a line. Fetching the samples first, into `ends`, leaves
@@ -223,14 +243,22 @@ def _add_samples(trace: Floats, positions: Floats, weight: np.float32, line: Flo
         line[k] += weight * (ends[2 * k] + (ends[2 * k + 1] - ends[2 * k]) * part)
 
 
-@kernel
+@lean_kernel
 def _add_grids(
-    data: Floats, per_km: Floats, lifts: Floats, shifts: Floats, weights: Floats, h: Floats, out: Floats
+    data: Floats,
+    per_km: Floats,
+    lifts: Floats,
+    shifts: Floats,
+    weights: Floats,
+    h: Floats,
+    out: Floats,
+    scratch: Floats,
 ) -> None:
     """Add every trace's (κ, H) grid to `out`. Traces start at the onset, and delays are in samples."""
-    positions, ends = np.empty(len(h), np.float32), np.empty(2 * len(h), np.float32)
+    crust, positions, ends = scratch[0], scratch[1], scratch[2]
     for row in range(len(data)):
-        trace, crust = data[row], np.maximum(h + lifts[row], np.float32(0))
+        trace = data[row]
+        _lift(h, lifts[row], crust)
         for wave in range(len(weights)):
             shift, weight = shifts[wave], weights[wave]
             for j in range(len(out) if weight else 0):
@@ -240,14 +268,23 @@ def _add_grids(
                 _add_samples(trace, positions, weight, out[j], ends)
 
 
-@kernel
+@lean_kernel
 def _add_nodes(
-    data: Floats, per_km: Floats, lifts: Floats, shifts: Floats, weights: Floats, rows: Integers, h: Floats, out: Floats
+    data: Floats,
+    per_km: Floats,
+    lifts: Floats,
+    shifts: Floats,
+    weights: Floats,
+    rows: Integers,
+    h: Floats,
+    out: Floats,
+    scratch: Floats,
 ) -> None:
     """The same at single nodes, each with its row of κ and its H, and apart for each trace."""
-    positions, ends = np.empty(len(h), np.float32), np.empty(2 * len(h), np.float32)
+    crust, positions, ends = scratch[0], scratch[1], scratch[2]
     for row in range(len(data)):
-        trace, line, crust = data[row], out[row], np.maximum(h + lifts[row], np.float32(0))
+        trace, line = data[row], out[row]
+        _lift(h, lifts[row], crust)
         for wave in range(len(weights)):
             steps, shift, weight = per_km[row, wave], shifts[wave], weights[wave]
             if weight:

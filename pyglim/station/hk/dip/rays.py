@@ -55,7 +55,8 @@ class Rays:
             away, azimuth = distance_and_azimuth(site["station_latitude"], site["station_longitude"], *places)[:2]
             away = np.where(pooled.stations > 0, away * KM_PER_DEGREE, 0)
             north, east = np.nan_to_num([away * np.cos(np.radians(azimuth)), away * np.sin(np.radians(azimuth))])
-        slowness, back_azimuth = np.where(is_known, slowness, _LEAST_SLOWNESS), np.nan_to_num(table["back_azimuth"])
+        slowness = np.where(is_known, slowness, _LEAST_SLOWNESS)
+        back_azimuth = np.where(np.isnan(table["back_azimuth"]), 0, table["back_azimuth"])
         columns = np.array([slowness, back_azimuth, pooled.lifts(), north, east], np.float32)[..., None]
         return cls(vp, is_known, *columns)
 

@@ -87,7 +87,8 @@ def read_signs(pooled: Pooled, rays: Rays, mean: MeanRF, kappa: float) -> Signs:
     delays, derivatives, waves = rays.derivatives(np.array([mean.h, kappa, 0, 0]))
     coda = np.arange(_CODA_FROM_S, mean.times[-1], _CODA_STEP_S)
     coda = coda[mean.is_clear(coda)][:_CODA_SAMPLES]
-    times = np.column_stack([delays[0], np.broadcast_to(coda, (len(delays[0]), len(coda)))])
+    times = np.empty((len(delays[0]), 1 + len(coda)))
+    times[:, 0], times[:, 1:] = delays[0], coda
     weights = sample.weights * rays.is_known
 
     # A pulse that comes late is higher on its later flank than on its earlier one.
@@ -129,15 +130,18 @@ def _regressed(
     The other columns are coda. The same regression on them shows what noise does to it, however the RFs share that.
     `unknown` holds the effects of other causes, by RF and cause, at one standard deviation.
     """
-    weights = weights * np.isfinite(values[:, 0])
-    values = values[:, np.isfinite(values[weights > 0]).mean(axis=0) > 0.5] if weights.any() else values[:, :0]
-    if values.shape[1] < 3:
+    if not (is_known := np.isfinite(values)).all():
+        weights = weights * is_known[:, 0]
+        values = np.where(is_known, values, 0)[:, 2 * is_known[weights > 0].sum(axis=0) > np.count_nonzero(weights)]
+    if values.shape[1] < 3 or not weights.any():
         return NO_SIGN
     weights = weights / weights.sum(dtype=float)
-    members = (groups == np.unique(groups)[:, None]) * weights
-    shares = members / np.maximum(members.sum(axis=1, keepdims=True), _TINY)
-    place = np.unique(groups, return_inverse=True)[1]
-    values, effect = (part - (shares @ part)[place] for part in (np.nan_to_num(values), effect))
+    if groups.any():
+        members = (groups == np.arange(groups.max() + 1)[:, None]) * weights
+        shares = members / np.maximum(members.sum(axis=1, keepdims=True), _TINY)
+        values, effect = values - (shares @ values)[groups], effect - (shares @ effect)[groups]
+    else:
+        values, effect = values - weights @ values, effect - weights @ effect
     weighted = weights[:, None] * effect
     normal, scores = weighted.T @ effect, weighted.T @ values
     left = values[:, 0] - effect @ np.linalg.lstsq(normal, scores[:, 0], 1e-6)[0]
