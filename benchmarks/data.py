@@ -133,11 +133,11 @@ def station_rfs(number, latitude, longitude, count):
 
 
 def _store(task):
-    station, *arguments = task
-    return store_rfs(station, "P", "P", [station_rfs(*arguments)], Counter())
+    station, make, *arguments = task
+    return store_rfs(station, "P", "P", [make(*arguments)], Counter())
 
 
-def rf_database(stations, rfs, layout=array):
+def rf_database(stations, rfs, layout=array, make=station_rfs):
     """A database of ready-made RFs: so many stations, each with so many."""
 
     def build(folder):
@@ -146,11 +146,13 @@ def rf_database(stations, rfs, layout=array):
         def job(pool):
             with Writer.open(Folder.at(db.path), pool) as writer:
                 places = enumerate(zip(*layout(stations), strict=True))
-                writer.run(_store, ((writer.task(f"XX.S{i}"), i, *place, rfs) for i, place in places), stations, "")
+                tasks = ((writer.task(f"XX.S{i}"), make, i, *place, rfs) for i, place in places)
+                writer.run(_store, tasks, stations, "")
 
         parallel.run(job)
 
-    return kept(f"rfs-{layout.__name__}-{stations}x{rfs}", build) / "db"
+    kind = "rfs" if make is station_rfs else make.__module__.rpartition(".")[2]
+    return kept(f"{kind}-{layout.__name__}-{stations}x{rfs}", build) / "db"
 
 
 def whole_earth():
