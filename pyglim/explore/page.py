@@ -93,7 +93,6 @@ class Page:
             "volumes": volumes,
             "pick_files": list(self._results.pick_files()),
             "columns": self._results.columns(),
-            "hk_table": self.query.result("hk", ".csv").name,
             "hk_options": self._kept_hk_options(),
             "ccp_command": command("ccp", **options),
             "ground": base_map(*places),

@@ -10,6 +10,7 @@ from pyglim.explore.wire import Answer
 from pyglim.plot.station_maps import column_label
 
 _NOT_SHOWN = ("station", "latitude", "longitude", "flags")
+_COVERS = ("ice_km", "sediment_km")  # not worth a line where there is none
 _MAIN = {
     "h_km": "H (km)",
     "moho_km": "Moho (km)",
@@ -45,7 +46,11 @@ def explained(row: dict[str, Any], meanings: dict[str, str]) -> list[tuple[str, 
 
 def main_values(row: dict[str, Any]) -> list[tuple[str, str]]:
     """The label and the text of each of a row's main values."""
-    return [(label, _with_error(row, name)) for name, label in _MAIN.items() if _has(row, name)]
+    return [
+        (label, _with_error(row, name))
+        for name, label in _MAIN.items()
+        if _has(row, name) and (row[name] or name not in _COVERS)
+    ]
 
 
 def _has(row: dict[str, Any], name: str) -> bool:

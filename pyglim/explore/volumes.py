@@ -100,7 +100,7 @@ class Volumes:
         first = min(nearest_row(bins["depth"].values, depth) // count * count, bins.sizes["depth"] - 2)
         others = [name for name in bins.data_vars if name not in FIELDS]
         part = bins.drop_vars(others).isel(depth=slice(first, first + count))
-        return self._held.get((stamp(self.path(name)), first), lambda: Volume(part.compute()))
+        return self._held.get((stamp(self.path(name)), first, count), lambda: Volume(part.compute()))
 
 
 def _image(stack: xr.Dataset, opacity: Floats, limit: float, fade_below: float, sigmas: float) -> Answer:

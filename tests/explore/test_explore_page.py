@@ -98,10 +98,10 @@ def test_a_drawn_line_gives_the_values_of_the_volumes_section(opened, database):
     assert "no ray passed" in tab.page.inner_text("#section-problem")
 
 
-def test_the_slider_slices_the_volume_and_the_map_moves(opened, database):
+def test_the_slider_the_colours_moving_the_map_and_saving_a_figure(opened, database):
     tab, place = opened(database), (45.08, 10.0)
     tab.page.focus("#depth")
-    tab.press("Home", *["ArrowRight"] * 32)
+    tab.press("Home", *["PageUp"] * 4)
     facts = tab.tip_at(tab.on_map(place))[1]
     with pyglim.read_ccp(database.path / "results/ccp.nc") as volume:
         amplitude = volume.column(*place)["amplitude"].sel(depth=32).item()
@@ -116,6 +116,14 @@ def test_the_slider_slices_the_volume_and_the_map_moves(opened, database):
     tab.drag(before, np.add(before, (60, 20)))
     np.testing.assert_allclose(tab.on_map((44.8, 10.1)) - before, (60, 20), atol=2)
     assert tab.page.input_value("#waypoints") == line
+
+    tab.page.click("#section-figure")
+    with tab.page.expect_download() as download:
+        tab.page.click("#figure-formats [value=pdf]")
+    assert download.value.suggested_filename == "section.pdf" and download.value.path().read_bytes()[:4] == b"%PDF"
+    assert re.fullmatch(
+        r"pyglim plot section \S+ccp.nc --from .* -o section.pdf", tab.page.inner_text("#figure-command")
+    )
 
 
 def test_rejecting_three_rfs_and_saving_makes_pyglim_hk_equal_the_page(opened, database, tmp_path):
@@ -152,17 +160,6 @@ def test_rejecting_three_rfs_and_saving_makes_pyglim_hk_equal_the_page(opened, d
     h, kappa = f"{row['h_km']:.2f} ± {row['h_std_km']:.2f}", f"{row['kappa']:.3f} ± {row['kappa_std']:.3f}"
     assert shown == tab.facts("#hk-result") == {"H (km)": h, "κ": kappa} != before
     assert row["n"] == COUNT - 3
-
-
-def test_a_view_is_saved_as_a_figure(opened, database):
-    tab = opened(database)
-    tab.page.click("#section-figure")
-    with tab.page.expect_download() as download:
-        tab.page.click("#figure-formats [value=pdf]")
-    assert download.value.suggested_filename == "section.pdf" and download.value.path().read_bytes()[:4] == b"%PDF"
-    assert re.fullmatch(
-        r"pyglim plot section \S+ccp.nc --from .* -o section.pdf", tab.page.inner_text("#figure-command")
-    )
 
 
 def test_names_stay_text_in_a_read_only_database(opened, database, tmp_path):

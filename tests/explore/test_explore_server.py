@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from exploring import COUNT, ORIGINS, Client, copy_of, explored_database, pyglim_command, serving, station_rfs
+from made_profiles import profile, profiles
 from matplotlib.image import imread
 from support import database_of
 
@@ -20,6 +21,7 @@ import pyglim
 from pyglim.explore import page
 from pyglim.formats.exclusions import read_lines
 from pyglim.formats.results import read_hk_table, read_split_table
+from pyglim.formats.tables import write_table
 
 ROUTES = [("GET", "/"), ("GET", "/web/main.js"), ("GET", "/web/bokeh.min.js"), ("POST", "/api/overview")]
 LINE = [(44.93, 9.95), (45.05, 10.2), (44.85, 10.5)]
@@ -123,6 +125,12 @@ def with_more_results(database, tmp_path_factory):
     database = copy_of(database, tmp_path_factory.mktemp("more results"))
     pyglim_command("hk", "--pool", 30, "--db", database.path, "--jobs", 1)
     pyglim_command("split", "--db", database.path, "--jobs", 1)
+    made = profiles(profile("XA.ONE", 45.0, 10.0, moho=33.0))
+    made.to_netcdf(database.path / "results/vs.nc", engine="h5netcdf")
+    write_table(
+        database.path / "results/vs.csv",
+        {name: made[name].values for name in made.variables if made[name].dims == ("station",)},
+    )
     return database
 
 
@@ -137,6 +145,7 @@ def with_more_results(database, tmp_path_factory):
         ("hk", {"station": "XA.TWO"}),
         ("harmonics", {"station": "XA.TWO"}),
         ("split", {"station": "XA.ONE", "table": "split.csv"}),
+        ("vs", {"station": "XA.ONE", "table": "vs.csv"}),
     ],
 )
 def test_the_command_that_is_shown_makes_the_same_figure(with_more_results, tmp_path, monkeypatch, kind, view):
@@ -157,6 +166,7 @@ def test_a_station_shows_every_table_that_has_it(with_more_results):
         tables = {one["table"]: one for one in client.ask("results", station="XA.ONE")["tables"]}
         assert "fast_deg" in client.ask("overview")["columns"]["split.csv"]
     assert tables["split.csv"]["figure"]["kind"] == "split" and "±" in dict(tables["split.csv"]["main"])["Delay (s)"]
+    assert tables["vs.csv"]["figure"]["kind"] == "vs" and dict(tables["vs.csv"]["main"])["Moho (km)"][:7] == "33.00 ("
     for name, read in (("hk.csv", read_hk_table), ("split.csv", read_split_table)):
         flags = read(with_more_results.path / "results" / name)["flags"].values[0]
         assert [flag for flag, meaning in tables[name]["flags"] if meaning] == flags.split()

@@ -4,7 +4,7 @@ import {INK, Plot} from "./plots.js";
 import {boxOf, distanceAndAzimuth, KM_PER_DEGREE, projection, wrapped} from "./sphere.js";
 
 const LAND = "#f1efe9", SEA = "#e1eaf0";
-const LEAST_KM = 20;
+const LONE_KM = 300; // around a single station
 const DEGREE_STEPS = [0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60];
 
 export class Ground extends Plot {
@@ -63,7 +63,7 @@ export class Ground extends Plot {
     const box = boxOf(places.map(this.toPoint));
     this.box = this.isGlobal || !Number.isFinite(box[0]) ? [-180, -90, 180, 90].map((degrees) => degrees * KM_PER_DEGREE) : box;
     const [west, south, east, north] = this.box, {width, height} = this.frame, margin = this.isGlobal ? 1.02 : 1.18;
-    const scale = margin * Math.max(Math.max(east - west, LEAST_KM) / width, (north - south) / height);
+    const scale = margin * Math.max((east > west || north > south ? east - west : LONE_KM) / width, (north - south) / height);
     this.#look((west + east) / 2, (south + north) / 2, scale);
     this.fitted = {places, start: this.figure.x_range.start};
   }

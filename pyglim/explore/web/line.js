@@ -16,6 +16,11 @@ export class Line {
     Object.assign(this, {ground, changed});
     this.showSwath = ground.layer("multi_line", ["xs", "ys"], {line_color: COLOUR, line_dash: {value: [4, 4]}});
     this.showPath = [["white", 5], [COLOUR, 2]].map(([line_color, line_width]) => ground.layer("multi_line", ["xs", "ys"], {line_color, line_width}));
+  }
+
+  /** These go above the stations, and the line itself below them. */
+  addHandles() {
+    const {ground} = this;
     this.showDots = ground.layer("scatter", ["x", "y", "size"], {marker: "square", fill_color: COLOUR, line_color: "white", line_width: 1.5});
     const box = {background_fill_color: "white", background_fill_alpha: 0.8};
     this.showNames = ground.layer("text", ["x", "y", "text"], {

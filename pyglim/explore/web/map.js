@@ -14,8 +14,9 @@ export class MapView {
     this.opened = opened;
     this.ground = new Ground(overview.ground);
     this.slice = new Slice(this.ground);
-    this.markers = new Markers(this.ground, overview);
     this.line = new Line(this.ground, drawn);
+    this.markers = new Markers(this.ground, overview);
+    this.line.addHandles();
     this.showPointer = this.ground.layer("scatter", ["x", "y"], {size: 10, fill_color: MARK, line_color: "white", line_width: 2});
     this.#setDrawing(overview.volumes.length > 0);
     $("draw").onclick = () => this.#setDrawing(true);

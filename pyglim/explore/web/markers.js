@@ -6,10 +6,11 @@ import {ask, refresher} from "./server.js";
 import {destination} from "./sphere.js";
 
 const REACH = 9; // pixels
+const FIRST_CHOICES = ["h_km", "moho_km", "fast_deg"]; // the first table that has one colours the map at the start
 const BARS = {fast_deg: [-1, 1], dip_direction_deg: [0, 1]}; // directions, and where their bars start and end
 
 export class Markers {
-  constructor(ground, {stations, columns, hk_table}) {
+  constructor(ground, {stations, columns}) {
     this.ground = ground;
     this.stations = stations.name.map((name, i) => {
       const place = [stations.latitude[i], stations.longitude[i]], [x, y] = ground.toPoint(place);
@@ -19,7 +20,7 @@ export class Markers {
     this.showBars = ground.layer("multi_line", ["xs", "ys"], {line_color: INK, line_width: 2});
     this.showAll = ground.layer("scatter", ["x", "y", "marker", "size", "fill_color", "line_color"], {line_width: this.size > 6 ? 1 : 0.5});
     this.showOpen = ground.layer("scatter", ["x", "y", "line_color", "line_width"], {size: this.size + 11, fill_color: null});
-    this.#offer(columns, hk_table);
+    this.#offer(columns);
     this.refresh = refresher(async () => {
       this.colours = this.view && (await ask("colours", this.view));
       this.#draw();
@@ -54,11 +55,10 @@ export class Markers {
     this.showOpen(open.flatMap(({x, y}) => [{x, y, line_color: INK, line_width: 5}, {x, y, line_color: "#ffe14d", line_width: 3}]));
   }
 
-  #offer(columns, hkTable) {
+  #offer(columns) {
     const groups = Object.entries(columns).map(([table, labels]) => {
       const options = Object.entries(labels).map(([column, label]) => {
-        const isFirst = table === hkTable && column === "h_km";
-        return new Option(`${label} · ${table}`, JSON.stringify({table, column}), isFirst, isFirst);
+        return new Option(`${label} · ${table}`, JSON.stringify({table, column}), FIRST_CHOICES.includes(column));
       });
       return Object.assign(element("optgroup", "", ...options), {label: table});
     });

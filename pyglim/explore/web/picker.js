@@ -13,6 +13,7 @@ const SORTS = {
   time: {title: "", text: (row) => row.origin.slice(0, 10)},
   weight: {title: "Weight", text: (row) => short(row.weight, 2)},
 };
+const FEW = 30; // rows, which have room not to overlap
 const CLOSER = 50; // rows
 
 export class Picker {
@@ -102,7 +103,8 @@ export class Picker {
     if (!this.rows.length) return;
     const {traces} = this, count = this.#count, length = traces.time.length, sort = SORTS[$("sort").value];
     this.first = clamp(this.first, 0, this.rows.length - count);
-    const shown = this.rows.slice(this.first, this.first + count), height = traces.row_height / (numberIn("gain") || 1);
+    const shown = this.rows.slice(this.first, this.first + count), spread = count <= FEW ? 1.4 : 1;
+    const height = (spread * traces.row_height) / (numberIn("gain") || 1);
     this.panels.forEach((panel, i) => {
       const samples = ({number}) => traces[NAMES[i]].subarray(number * length, (number + 1) * length);
       if (traces[NAMES[i]]) panel.draw(traces.time, shown, this.first, samples, height);

@@ -15,6 +15,11 @@ const PICKS = {
   station: {marker: "diamond", size: 10, line_color: "black", means: "◇ Moho from H-κ ± 1σ, at unflagged stations"},
 };
 
+function whyNone({depth}) {
+  if (depth.length && depth.every(Number.isNaN)) return "The table has no depths below sea level here. They need the stations' elevations.";
+  return "No pick lies near this section, at these depths.";
+}
+
 export class Section extends Plot {
   /** `pointed` is told the place under the mouse, `opened` a station that is clicked, and `sliced` a depth that is. */
   constructor(line, {pointed, opened, sliced}) {
@@ -65,7 +70,7 @@ export class Section extends Plot {
     const {distance, depth, picks} = cut, length = distance.at(-1), top = depth[0], bottom = depth.at(-1);
     const above = ABOVE * (bottom - top), colour = stackColours(cut, distance.length), [width, height] = PIXELS;
     const image = raster(width, height, (column, row) => colour(((column + 0.5) / width) * (distance.length - 1), ((row + 0.5) / height) * (depth.length - 1)));
-    this.setRanges([0, length], [bottom, top - above]);
+    this.setRanges([-0.008 * length, 1.008 * length], [bottom, top - above]); // with room for a station at each end
     this.yAxis.bounds = [top, bottom];
     this.showGround([{left: 0, right: length, top, bottom}]);
     this.showImage(image, [0, top, length, bottom]);
@@ -86,7 +91,7 @@ export class Section extends Plot {
     if (!this.cut) return;
     const {distance, depth, note, picks} = this.cut, {width, height} = this.frame;
     const stretch = (height / ((1 + ABOVE) * (depth.at(-1) - depth[0])) / width) * distance.at(-1);
-    const kinds = [...new Set(this.picks.map((pick) => pick.means))].join("; ") || (picks ? "No pick lies near this section." : "");
+    const kinds = [...new Set(this.picks.map((pick) => pick.means))].join("; ") || (picks ? whyNone(picks) : "");
     $("section-note").textContent = `${note}. Vertical exaggeration ${short(stretch, 2)}.\n${kinds}\nClick a depth to slice the map there.`.replace("\n\n", "\n");
   }
 

@@ -80,9 +80,9 @@ export class Station {
   }
 
   #card({table, flags, main, all, figure}) {
-    const card = element("div", "card", element("h3", "", `In ${table}`), facts(main, "main"), flagBox(flags));
-    card.append(element("details", "", element("summary", "", "All columns"), facts(all)));
-    if (figure) card.append(Object.assign(element("button", "", `${figure.title}: show the figure…`), {onclick: () => this.drawn(table)}));
-    return card;
+    const heading = element("div", "controls", element("h3", "", `In ${table}`));
+    if (figure) heading.append(Object.assign(element("button", "last", `${figure.title}…`), {onclick: () => this.drawn(table)}));
+    const more = element("details", "", element("summary", "", "All columns"), facts(all));
+    return element("div", "card", heading, facts(main, "main"), flagBox(flags), more);
   }
 }
