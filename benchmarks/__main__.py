@@ -4,11 +4,14 @@ import platform
 import shutil
 import sys
 import time
+from importlib import import_module
 
-from benchmarks import against_peers, dip, downloading, ranks, scale
 from benchmarks.harness import BENCHMARKS, SCRATCH, WORK
 
-assert against_peers and dip and downloading and ranks and scale  # importing them lists their benchmarks
+# Importing these lists their benchmarks.
+MODULES = ("from_files", "against_peers", "against_release", "dip", "splitting", "inversion", "exploring")
+for module in (*MODULES, "downloading", "ranks", "scale"):
+    import_module(f"benchmarks.{module}")
 names = sys.argv[1:] or list(BENCHMARKS)
 if unknown := set(names) - set(BENCHMARKS):
     sys.exit(f"There is no benchmark {unknown.pop()}. Choose from {', '.join(BENCHMARKS)}.")

@@ -7,7 +7,7 @@ import numpy as np
 import pyasdf
 
 import pyglim as api
-from benchmarks import data
+from benchmarks import data, topography
 from benchmarks.harness import CPUS, SCRATCH, agreement, benchmark, best, compare, each, peer, pyglim, scratch, timed
 from pyglim.config.recipe import Recipe
 from pyglim.config.settings import Raw
@@ -69,18 +69,24 @@ def _ccp(name, peers, *model):
     output = scratch("volume") / "ccp.nc"
     start_up, whole = (best(lambda size=size: stack(data.rf_database(*size))) for size in ((1, 1), (2500, 200)))
     ours = each(whole, start_up, 500_000, "RFs")
-    stack(small := data.rf_database(4, 200))
-    volume = api.read_ccp(output).dataset.sel(depth=slice(30, 700)).load()
+    stack(small := data.rf_database(4, 200, make=topography.station_rfs))
+    _check_ccp(name, peers, small, output, ours)
+
+
+def _check_ccp(name, peers, database, output, seconds):
+    """Where the amplitudes of a small array land: beside the truth, in the model that made them, and the peers."""
+    rfs = data.for_peers(database, scratch("rfs") / "rfs.npz")
+    with api.read_ccp(output) as opened:
+        volume = opened.dataset.sel(depth=slice(30, 750)).load()
+    ours = topography.Stack(*(volume[field].values for field in topography.Stack._fields))
+    if name == "iasp91":
+        topography.check_truth(ours, dict(np.load(rfs)), volume.radius)
+    profile = ((volume.amplitude * volume.hits).sum("bin") / volume.hits.sum("bin")).sel(depth=slice(700))
     for package in peers:
-        theirs = peer(package, "ccp", data.for_peers(small, scratch("rfs") / "rfs.npz"), name)
-        # The peers' bins lie elsewhere, so the comparison is of the mean of all samples at each depth.
-        profile = (volume.amplitude * volume.hits).sum("bin") / volume.hits.sum("bin")
-        compare(
-            package,
-            theirs["seconds"],
-            ours,
-            agreement(profile.values, np.interp(volume.depth, theirs["depth"], theirs["profile"]), 0.9),
-        )
+        theirs = peer(package, "ccp", rfs, name)
+        by_depth = agreement(profile.values, np.interp(profile.depth, theirs["depth"], theirs["profile"]), 0.9)
+        by_bin = topography.check_peer(ours, topography.Stack(*(theirs[field] for field in topography.Stack._fields)))
+        compare(package, theirs["seconds"], seconds, f"{by_depth} {by_bin}")
 
 
 @benchmark

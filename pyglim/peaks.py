@@ -22,9 +22,10 @@ def strongest_peak(values: Floats, depth: Floats, allowed: Mask) -> tuple[Floats
 
 def vertex(values: Floats) -> tuple[Floats, Floats]:
     """The top of the parabola through three values along the last axis, within one node of the middle."""
-    a, b, c = np.moveaxis(values.astype(float), -1, 0)
+    values = values.astype(float)
+    a, b, c = values[..., 0], values[..., 1], values[..., 2]
     curvature = a - 2 * b + c
-    shift = np.divide(a - c, 2 * curvature, out=np.zeros_like(b), where=curvature < 0).clip(-1, 1)
+    shift = np.divide(a - c, 2 * curvature, out=np.zeros(b.shape), where=curvature < 0).clip(-1.0, 1.0)
     return shift, b + (c - a) * shift / 2 + curvature * shift**2 / 2
 
 

@@ -4,6 +4,7 @@ import os
 import resource
 import shutil
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 from pyglim.errors import InputError
@@ -21,10 +22,14 @@ _CONTAINER_LIMITS = (Path("/sys/fs/cgroup/memory.max"), Path("/sys/fs/cgroup/mem
 
 def usable_memory() -> int:
     """The bytes that this process may have: the machine's, or fewer if `ulimit -v` or a container says so."""
+    own, given = resource.getrlimit(resource.RLIMIT_AS)[0], _given_memory(_CONTAINER_LIMITS)
+    return given if own == resource.RLIM_INFINITY else min(own, given)
+
+
+@cache  # a job asks for each of its stations
+def _given_memory(containers: tuple[Path, ...]) -> int:
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    if (own := resource.getrlimit(resource.RLIMIT_AS)[0]) != resource.RLIM_INFINITY:
-        limits.append(own)
-    for path in _CONTAINER_LIMITS:
+    for path in containers:
         with suppress(OSError, ValueError):  # there may be no such file, and it may say "max"
             limits.append(int(path.read_text()))
     return min(limits)

@@ -75,7 +75,10 @@ def ccp(out, path, model):
     (start_up, _), (seconds, stack) = seconds_for(2), seconds_for(200)
     assert len(stations) * 200 == stack.N
     profile = stack.bins.sum(0) / np.maximum(stack.illum.sum(0), 1)
-    return {"seconds": (seconds - start_up) / (198 * len(stations)), "depth": stack.z, "profile": profile}
+    latitude, longitude = map(np.ravel, stack.coords)
+    bins = {"latitude": latitude, "longitude": longitude, "hits": stack.illum}
+    bins["amplitude"] = stack.bins / np.maximum(stack.illum, 1)
+    return {"seconds": (seconds - start_up) / (198 * len(stations)), "depth": stack.z, "profile": profile, **bins}
 
 
 main(globals())

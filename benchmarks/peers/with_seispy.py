@@ -86,7 +86,9 @@ def ccp(out, path, _model):
     seconds = seconds_of(lambda: (RFDepth(settings).makedata(), stack.initial_grid(), stack.stack()))
     mean, hits = (np.nan_to_num([one[name] for one in stack.stack_data]) for name in ("mu", "count"))
     count = sum(len(rfs["rf"]) for rfs in stations.values())
-    return {"seconds": seconds / count, "depth": settings.stack_range, "profile": (mean * hits).sum(0) / hits.sum(0)}
+    bins = {"latitude": stack.bin_loca[:, 0], "longitude": stack.bin_loca[:, 1], "amplitude": mean, "hits": hits}
+    profile = (mean * hits).sum(0) / hits.sum(0)
+    return {"seconds": seconds / count, "depth": settings.stack_range, "profile": profile, **bins}
 
 
 main(globals())

@@ -220,10 +220,19 @@ class InvertOptions(TypedDict, total=False):
     vs_range: Sequence[float]
     """The Vs of the crust, in km/s. The first layer that is faster is the mantle, and its top the Moho. Default: (2.5,
     4.2)."""
+    crust_vs: float
+    """The mean Vs that is expected of the crust below its top quarter, in km/s. Default: 3.65."""
+    crust_vs_std: float
+    """Your doubt about it, as a standard deviation. Without dispersion, it sets most of the depths' errors. Default:
+    0.15."""
     mantle_vs_range: Sequence[float]
     """The Vs of the mantle, in km/s. Default: (4.0, 4.9)."""
     kappa_range: Sequence[float]
     """The Vp/Vs of the crust. That of sediment is higher. Default: (1.6, 2.0)."""
+    crust_kappa: float
+    """The Vp/Vs that is expected of the crust. Default: 1.75."""
+    crust_kappa_std: float
+    """Your doubt about it, as a standard deviation. It matters where the RFs show no multiples. Default: 0.08."""
     sediment_vs: float
     """The lowest Vs at the surface, in km/s. It rises to the crust's lowest at `sediment_depth`. Default: 0.2."""
     sediment_depth: float
@@ -243,8 +252,12 @@ class InvertOptions(TypedDict, total=False):
     rf_error: float
     """The least error of a mean RF that no flat layers explain, as a share of its root mean square after direct P.
     Default: 0.2."""
+    fading: float
+    """The share of the multiples that is expected to be lost, by scattering and attenuation. The loss is sampled.
+    Default: 0.4."""
     amplitude_error: float
-    """Your doubt about the RFs' scale, as a share of it. It limits what their apparent Vs can tell. Default: 0.1."""
+    """Your doubt about the RFs' scale and their pulse's shape, as a share. It limits what apparent Vs can tell.
+    Default: 0.1."""
     dispersion_error: float
     """An error that neighbouring periods share, beside the stated ones, as a share of the velocity. Default: 0.005."""
     chains: int
@@ -272,10 +285,19 @@ class InvertRFsOptions(TypedDict, total=False):
     vs_range: Sequence[float]
     """The Vs of the crust, in km/s. The first layer that is faster is the mantle, and its top the Moho. Default: (2.5,
     4.2)."""
+    crust_vs: float
+    """The mean Vs that is expected of the crust below its top quarter, in km/s. Default: 3.65."""
+    crust_vs_std: float
+    """Your doubt about it, as a standard deviation. Without dispersion, it sets most of the depths' errors. Default:
+    0.15."""
     mantle_vs_range: Sequence[float]
     """The Vs of the mantle, in km/s. Default: (4.0, 4.9)."""
     kappa_range: Sequence[float]
     """The Vp/Vs of the crust. That of sediment is higher. Default: (1.6, 2.0)."""
+    crust_kappa: float
+    """The Vp/Vs that is expected of the crust. Default: 1.75."""
+    crust_kappa_std: float
+    """Your doubt about it, as a standard deviation. It matters where the RFs show no multiples. Default: 0.08."""
     sediment_vs: float
     """The lowest Vs at the surface, in km/s. It rises to the crust's lowest at `sediment_depth`. Default: 0.2."""
     sediment_depth: float
@@ -293,8 +315,12 @@ class InvertRFsOptions(TypedDict, total=False):
     rf_error: float
     """The least error of a mean RF that no flat layers explain, as a share of its root mean square after direct P.
     Default: 0.2."""
+    fading: float
+    """The share of the multiples that is expected to be lost, by scattering and attenuation. The loss is sampled.
+    Default: 0.4."""
     amplitude_error: float
-    """Your doubt about the RFs' scale, as a share of it. It limits what their apparent Vs can tell. Default: 0.1."""
+    """Your doubt about the RFs' scale and their pulse's shape, as a share. It limits what apparent Vs can tell.
+    Default: 0.1."""
     dispersion_error: float
     """An error that neighbouring periods share, beside the stated ones, as a share of the velocity. Default: 0.005."""
     chains: int
@@ -320,9 +346,13 @@ class CCPOptions(TypedDict, total=False):
     depth_step: float
     """Kilometres between depths. Default: 1.0."""
     model: str | PathLike[str]
-    """A TauP model's name, or the path of a 1-D or 3-D model. Default: 'iasp91'."""
+    """A TauP model's name, or the path of a 1-D or 3-D model, or of the profiles of `pyglim invert`. Default:
+    'iasp91'."""
     reference: str | PathLike[str] | None
-    """The 1-D model outside a 3-D one, and that its per-cent values refer to. By default its own, else iasp91."""
+    """The 1-D model outside a 3-D one or below profiles, and that per-cent values refer to. By default a 3-D model's
+    own, else iasp91."""
+    cover: str | PathLike[str] | None
+    """A table from `pyglim hk --ice` or `--sediment`. Each station is corrected for its own ice and sediment."""
     keep_ratio: bool
     """Where a 3-D model has one velocity, keep the reference's Vp/Vs, and not its other velocity. Default: False."""
     plane_wave: bool

@@ -48,20 +48,29 @@ class Interpolator:
             distance, bins = self._tree.query(points[inside[part]], _NEIGHBOURS, distance_upper_bound=_SUPPORT * unit)
             found = np.isfinite(distance)
             share = np.where(found, distance / (_SUPPORT * unit), 1)
-            weights = ((1 - share) ** 2 / np.maximum(share, 1e-9))[..., None]
+            weights = (1 - share) ** 2 / np.maximum(share, 1e-9)
             wanted, where = np.unique(np.where(found, bins, bins[:, :1]), return_inverse=True)
-            fields = {name: self._rows(name, wanted, depths)[where.reshape(bins.shape)] for name in FIELDS}
-            lit = fields["hits"][:, 0] > 0
+            fields, where = {name: self._rows(name, wanted, depths) for name in FIELDS}, where.reshape(bins.shape)
+            lit = fields["hits"][where[:, 0]] > 0
             for name, values in fields.items():
-                result[name][inside[part]] = np.where(
-                    lit, weighted_mean(values, weights, 1), 0 if name == "hits" else np.nan
-                )
+                means = _means_of_rows(values, where, weights)
+                result[name][inside[part]] = np.where(lit, means, 0 if name == "hits" else np.nan)
         return result
 
     def _rows(self, name: str, bins: Integers, depths: slice) -> Floats:
         runs = np.split(bins, np.flatnonzero((np.diff(bins) > BLOCK) | (np.diff(bins // (64 * BLOCK)) > 0)) + 1)
         variable = self.dataset[name].variable
         return np.concatenate([variable[run[0] : run[-1] + 1, depths].values[run - run[0]] for run in runs])
+
+
+def _means_of_rows(values: Floats, rows: Integers, weights: Floats) -> Floats:
+    """`weighted_mean` of values[rows] over axis 1, as a sparse product, which copies no row eight times."""
+    from scipy.sparse import csr_array
+
+    starts, known = np.arange(0, rows.size + 1, rows.shape[1]), ~np.isnan(values)
+    matrix = csr_array((weights.ravel(), rows.ravel(), starts), (len(rows), len(values)))
+    with np.errstate(invalid="ignore"):
+        return (matrix @ np.where(known, values, 0)) / (matrix @ known)
 
 
 def weighted_mean(values: Floats, weights: Any, axis: int) -> Floats:

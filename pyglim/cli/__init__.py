@@ -1,6 +1,5 @@
 """The `pyglim` command. Its modules import the science only inside the commands that run it."""
 
-import gc
 import io
 import logging
 import os
@@ -17,7 +16,7 @@ from pyglim.cli import calibrate, ccp, db, db_import, demo, explore, hk, invert,
 from pyglim.errors import InputError, PyglimError, explaining_memory
 from pyglim.parallel.launcher import is_first_rank
 from pyglim.parallel.pool import interrupted
-from pyglim.parallel.processes import ONE_THREAD
+from pyglim.parallel.processes import ONE_THREAD, spare_the_collector
 
 
 class _Commands(TyperGroup):
@@ -65,7 +64,7 @@ def main() -> None:
     """Run a command. The exit status is 0 done, 1 failed, 2 bad usage or input, 3 work is left to retry."""
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
-    gc.set_threshold(100_000)  # or Python searches the libraries' objects for cycles again and again as they load
+    spare_the_collector()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may be in any encoding
     stopped_by = _catch_signals()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyglim.arrays import Floats, Integers, Mask
+from pyglim.earth.nearest import Points
 from pyglim.earth.sphere import KM_PER_DEGREE, chord, to_vectors
 from pyglim.rf.records import RFs, sensor_depth_km
 from pyglim.rf.regrid import join
@@ -51,13 +52,11 @@ def neighbours(latitude: Floats, longitude: Floats, radius_km: float, of: Intege
 
 def radius_holding(latitude: Floats, longitude: Floats, stations: int) -> float:
     """The distance in km within which half of the stations have so many, themselves among them; inf for none."""
-    from scipy.spatial import cKDTree
-
     vectors = to_vectors(latitude, longitude)
     vectors = vectors[np.isfinite(vectors).all(axis=1)]
     if len(vectors) < stations:
         return np.inf
-    across = np.median(cKDTree(vectors).query(vectors, [stations])[0])
+    across = np.median(Points(vectors).distance(vectors, stations))
     return float(np.degrees(2 * np.arcsin(min(across / 2, 1))) * KM_PER_DEGREE)
 
 
