@@ -1,8 +1,10 @@
-"""Make the pictures of docs/gallery.md, from synthetic data only.
+"""Make the pictures of the manual's topic pages, each with a line that says what data it shows.
 
-    python examples/gallery.py [FOLDER]
+    python examples/gallery.py [FOLDER] [--bayan-obo DATA]
 
-The records come from the private module behind `pyglim demo`. All that follows uses the public interface.
+Without --bayan-obo it draws the synthetic ones, whose records come from the private module behind `pyglim demo`.
+With it, it draws the real ones. DATA holds waveforms/, events.csv and stations.csv of the 143 nodes at Bayan Obo:
+Pengfei Zuo's records, from DenseArrayToolkit (MIT licence).
 """
 
 import argparse
@@ -13,7 +15,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
-from PIL import Image
+from matplotlib.font_manager import findfont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 import pyglim
 from pyglim.demo import synthetic
@@ -21,7 +24,10 @@ from pyglim.store.documents import quakeml
 
 LINE = [(44.85, 7.5), (44.85, 11.1)]
 CROSS_LINE = [(44.35, 9.2), (45.35, 9.2)]
-LARGE_BYTES = 200_000
+DOCS = Path(__file__).parents[1] / "docs"
+DPI, LARGE_BYTES = 130, 200_000
+SYNTHETIC = "Synthetic data"
+REAL = "Real data: Bayan Obo, Inner Mongolia (P. Zuo, DenseArrayToolkit)"
 STATION, NOISY_STATION = "XS.S19", "XS.S04"
 
 
@@ -78,29 +84,19 @@ def made_up_world():
     return xr.Dataset({name: ("station", values) for name, values in columns.items()})
 
 
-def figures(database, volume):
+def synthetic_figures(scratch):
     """The name of each picture, and its figure or axes."""
-    section, moho = volume.section(LINE, width=20), volume.pick(24, 55, min_hits=5)
-    yield "section", pyglim.plot_section(section)
-    yield "section_picks", pyglim.plot_section(section, picks=moho, depth=(15, 60), locator=False)
-    yield "slice", pyglim.plot_slice(volume.depth_slice(31, spacing=0.02))
-    yield "illumination", pyglim.plot_illumination(volume, 35, sections=[LINE, CROSS_LINE])
-    yield "picks", pyglim.plot_picks(moho)
-
-    table = database.hk(vp=6.1)
-    yield "h_map", pyglim.plot_hk_map(table)
-    yield "kappa_map", pyglim.plot_hk_map(table, "kappa")
+    database = make_database(scratch)
+    with database.ccp(spacing=0.1, radius=0.14, max_depth=80) as volume:
+        yield "section", pyglim.plot_section(volume.section(LINE, width=20))
+        yield "slice", pyglim.plot_slice(volume.depth_slice(31, spacing=0.02))
+        yield "illumination", pyglim.plot_illumination(volume, 35, sections=[LINE, CROSS_LINE])
+        yield "picks", pyglim.plot_picks(volume.pick(24, 55, min_hits=5))
     yield "world_map", pyglim.plot_hk_map(made_up_world())
 
-    rfs = database.receiver_functions(STATION)
-    yield "rfs", pyglim.plot_rfs(rfs)
     yield "rfs_by_weight", pyglim.plot_rfs(database.receiver_functions("XS.S0[1-5]"), "weight", max_rows=50)
-    yield "hk", pyglim.plot_hk(pyglim.hk_stack(rfs, vp=6.1), rfs)
-    yield "harmonics", pyglim.plot_harmonics(pyglim.harmonics(with_anisotropy(rfs)))
+    yield "harmonics", pyglim.plot_harmonics(pyglim.harmonics(with_anisotropy(database.receiver_functions(STATION))))
     yield "events", pyglim.plot_events(database.outcomes(NOISY_STATION))
-    yield "record", pyglim.plot_record(database, STATION)
-    yield "rejected_record", pyglim.plot_record(database, NOISY_STATION, reason="low_snr")
-    yield "quality", pyglim.plot_quality(database)
 
     everything = database.receiver_functions()
     profile = pyglim.profile(everything, LINE, depth=35, width=45, step=12)
@@ -108,26 +104,53 @@ def figures(database, volume):
     yield "profile", pyglim.plot_profile(profile)
 
 
-def save(figure, path):
-    """Save a picture, with a palette of 256 colours if it would otherwise be large."""
-    figure.savefig(path, dpi=150)
-    plt.close(figure)
-    if path.stat().st_size > LARGE_BYTES:
-        picture = Image.open(path).convert("RGB")
-        picture.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2).save(path, optimize=True)
+def real_figures(scratch, data):
+    """The same for Bayan Obo. Only the last picture comes after calibration."""
+    database = pyglim.Database(scratch / "database", create=True)
+    database.import_files(data / "waveforms", events=data / "events.csv", stations=data / "stations.csv")
+    yield "record", pyglim.plot_record(database, "BY.BY059")
+    yield "rejected_record", pyglim.plot_record(database, "BY.BY059", reason="low_snr")
+    yield "quality", pyglim.plot_quality(database)
+    yield "h_map", pyglim.plot_hk_map(database.hk(pool=25))
+    with database.ccp(max_depth=100) as volume:
+        section = volume.section([(41.75, 109), (41.75, 111.5)])
+        yield "section_picks", pyglim.plot_section(section, picks=volume.pick(25, 60))
+
+    figure = plt.figure(figsize=(9, 8), layout="constrained")
+    before, after = figure.subfigures(2)
+    pyglim.plot_rfs(database.receiver_functions("BY.BY109"), figure=before, window=(-5, 20))
+    database.calibrate()
+    database.update(offline=True)
+    pyglim.plot_rfs(database.receiver_functions("BY.BY109"), figure=after, window=(-5, 20))
+    before.suptitle("BY.BY109 as recorded")
+    after.suptitle("After calibration")
+    yield "turned_sensor", figure
+
+
+def label(path, text, output):
+    """Save a picture with a line of text under it, and with 256 colours if it would otherwise be large."""
+    picture = ImageOps.expand(Image.open(path).convert("RGB"), (0, 0, 0, 30), "white")
+    font = ImageFont.truetype(findfont("DejaVu Sans"), 18)
+    ImageDraw.Draw(picture).text((picture.width - 10, picture.height - 8), text, "dimgrey", font, anchor="rs")
+    picture.save(output, optimize=True)
+    if output.stat().st_size > LARGE_BYTES:
+        picture.quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2).save(output, optimize=True)
+    print(f"Wrote {output}")
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", nargs="?", type=Path, default=Path(__file__).parents[1] / "docs" / "images")
-    folder = parser.parse_args().folder
-    folder.mkdir(parents=True, exist_ok=True)
+    parser.add_argument("folder", nargs="?", type=Path, default=DOCS / "images")
+    parser.add_argument("--bayan-obo", type=Path, metavar="DATA", dest="data")
+    arguments = parser.parse_args()
+    arguments.folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
-        database = make_database(Path(scratch))
-        with database.ccp(spacing=0.1, radius=0.14, max_depth=80) as volume:
-            for name, drawn in figures(database, volume):
-                save(drawn.figure, folder / f"{name}.png")
-                print(f"Wrote {folder / name}.png")
+        real = arguments.data is not None
+        for name, drawn in real_figures(Path(scratch), arguments.data) if real else synthetic_figures(Path(scratch)):
+            path = arguments.folder / f"{name}.png"
+            drawn.figure.savefig(path, dpi=DPI)
+            plt.close(drawn.figure)
+            label(path, REAL if real else SYNTHETIC, path)
 
 
 if __name__ == "__main__":

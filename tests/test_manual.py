@@ -2,11 +2,14 @@
 
 import doctest
 import inspect
+import io
 import os
 import re
 import shlex
 import shutil
 import tomllib
+from contextlib import redirect_stdout
+from itertools import islice
 from pathlib import Path
 
 import interface
@@ -19,10 +22,14 @@ from typer.main import get_command
 import pyglim
 from pyglim.cli import app
 from pyglim.config.settings import Settings
+from pyglim.demo.run import true_thickness
+from pyglim.formats.results import read_hk_table
 from pyglim.plot.figure import offscreen
 
 PAGES = [interface.ROOT / "README.md", *sorted((interface.ROOT / "docs").glob("*.md"))]
+TUTORIAL = interface.ROOT / "docs/tutorial.md"
 COMMAND = re.compile(r"^ *(?:mpirun -n \d+ |srun )?pyglim (.*)$", re.MULTILINE)
+NUMBER = r"(?<![\w.])(\d+(?:\.\d+)?)"
 
 
 def blocks(page, language):
@@ -81,6 +88,10 @@ def test_the_demo_recovers_its_crust_and_says_what_it_is(demo):
     assert "synthetic" in said.splitlines()[0]
     h, kappa = re.search(r"H is within (\S+) km and κ within (\S+) ", said).groups()
     assert float(h) <= 1 and float(kappa) <= 0.03
+    flagged = dict(re.findall(r"^(X[AB]\.S\d+) .*\d  ([a-z][a-z ]*)$", said, re.MULTILINE))
+    assert "polarity" in flagged.pop("XB.S14")
+    assert "sediment" in flagged.pop("XB.S17") and "sediment" in flagged.pop("XB.S18")
+    assert len(flagged) <= 1 and not any(name.startswith("XA") for name in flagged)
     assert (folder / "results/section.png").exists()
     assert str(folder / "results/report") in said.splitlines()[-2]
     assert f"pyglim explore --db {folder}" in said.splitlines()[-1]
@@ -120,32 +131,107 @@ def test_a_docstring_gives_each_parameter_and_what_is_returned(name):
 
 def is_only_parsed(words):
     """Downloads need the internet, reports and the explorer have their own tests, other RF files are the user's,
-    and the demo has no replaced records."""
+    and the demo has neither replaced records nor the stations of Bayan Obo."""
     return (
         words[0] in ("demo", "report", "explore")
+        or any(word.startswith("BY.") for word in words)
         or words[:2] in (["rf", "import"], ["db", "restore"])
         or (words[:2] == ["db", "update"] and "--offline" not in words)
     )
 
 
 def parse(words):
+    """Check a command's options, and return them by name."""
     command = get_command(app)
     while hasattr(command, "commands"):
         command, words = command.commands[words[0]], words[1:]
-    command.make_context("pyglim", words)
+    return command.make_context("pyglim", list(words)).params
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def run(words):
+    """Run a command in this process, and return what it prints."""
+    with redirect_stdout(io.StringIO()) as printed:
+        jobs = ["--jobs", "1"] if "jobs" in parse(words) else []
+        assert not get_command(app).main([*words, *jobs], standalone_mode=False), words
+    return printed.getvalue()
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p) and p != TUTORIAL], ids=lambda page: page.name)
 def test_shell_examples_run(workplace, page):
     if any("." in words for words in commands(page)):  # that page works inside the database
         os.chdir("database")
     for words in commands(page):
-        parse(list(words))
+        options = parse(words)
+        if words[0] == "invert":  # a whole run takes minutes
+            words = [*words, "--max-steps", "20000", *([] if options["station"] else ["--station", "XA.S0[15]"])]
         if not is_only_parsed(words):
-            jobs = ["--jobs", "1"] * (
-                words[0] in ("hk", "split", "ccp") or words[:2] in (["db", "import"], ["rf", "export"])
-            )
-            assert not get_command(app).main([*words, *jobs], standalone_mode=False), words
+            run(words)
+
+
+def is_quoted(quote, line, share):
+    """Whether a line is printed as the manual quotes it, but for paths, last digits and a `share` of each number.
+
+    A quote that ends in `...` gives only the line's start.
+    """
+    quote, line = (re.sub(r"\S*/database\b", "database", " ".join(text.split())) for text in (quote, line))
+    words = re.split(NUMBER, quote.removesuffix("..."))
+    pattern = NUMBER.join(map(re.escape, words[::2])) + (".*" if quote.endswith("...") else "")
+    if not (match := re.fullmatch(pattern, line)):
+        return False
+    for quoted, printed in zip(words[1::2], match.groups(), strict=True):
+        last_digits = 2.01 * 10.0 ** -len(quoted.partition(".")[2]) if "." in quoted else 0.02 * int(quoted)
+        if abs(float(quoted) - float(printed)) > max(last_digits, share * float(quoted)):
+            return False
+    return True
+
+
+def check_output(quoted, printed, share=0.0):
+    """Each quoted line is the next that was printed, or after a line of `...` any later one."""
+    lines, skipping = iter(printed.splitlines()), False
+    for quote in quoted.splitlines():
+        if quote != "...":
+            found = any(is_quoted(quote, line, share) for line in (lines if skipping else islice(lines, 1)))
+            assert found, f"The manual has\n{quote}\nbut the command prints\n{printed}"
+        skipping = quote == "..."
+    assert skipping or not list(lines), f"The manual leaves out the end of\n{printed}"
+
+
+@pytest.mark.parametrize("quoted", ["XA.S05 H 33.9 km\n4 flagged", "XA.S06 H 33.4 km\n...", "...\n3 flagged", "XA ..."])
+def test_a_wrong_quote_is_noticed(quoted):
+    printed = "XA.S05 H 33.4 km\n4 flagged"
+    check_output("XA.S05 H 33.3 ...\n4 flagged", printed)
+    with pytest.raises(AssertionError):
+        check_output(quoted, printed)
+
+
+def test_the_tutorial_prints_what_it_says_and_draws_what_it_shows(workplace, demo):
+    text = TUTORIAL.read_text(encoding="utf-8")
+    steps = re.findall(r"^```sh\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", text, re.MULTILINE | re.DOTALL)
+    assert sum(bool(quoted) for _, quoted in steps) == len(blocks(TUTORIAL, "text"))
+    for block, quoted in steps:
+        typed = [shlex.split(line) for line in COMMAND.findall(block)]
+        printed = "".join(demo[1] if words == ["demo", "database"] else run(words) for words in typed)
+        if quoted:  # Markov chains part ways at the first rounding that differs, so their numbers wander more.
+            check_output(quoted, printed, share=0.03 if typed[0][0] == "invert" else 0)
+    assert {path.name for path in workplace.glob("*.png")} == set(re.findall(r"images/tutorial/(\S+\.png)", text))
+    mended = read_hk_table(workplace / "database/results/hk.csv")
+    assert np.abs(mended.h_km - true_thickness(mended.longitude)).max() < 0.5
+
+
+def test_each_picture_stands_on_one_page_and_is_small():
+    docs = interface.ROOT / "docs"
+    pages = [page for page in PAGES[1:] if page.name != "index.md"]
+    shown = [name for page in pages for name in re.findall(r"\]\((images/\S+)\)", page.read_text(encoding="utf-8"))]
+    assert len(shown) == len(set(shown))
+    drawn = re.findall(r'yield "(\w+)"', (interface.ROOT / "examples/gallery.py").read_text(encoding="utf-8"))
+    assert {f"images/{name}.png" for name in drawn} <= set(shown)
+    assert all((docs / name).stat().st_size <= 200_000 for name in shown)
+
+
+def test_every_figure_is_listed():
+    text = (interface.ROOT / "docs/figures.md").read_text(encoding="utf-8")
+    names = [*get_command(app).commands["plot"].commands, *(n for n in pyglim.__all__ if n.startswith("plot_"))]
+    assert [name for name in names if f"`{name}`" not in text] == []
 
 
 def test_the_slurm_script_has_real_commands():
