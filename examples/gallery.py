@@ -88,7 +88,6 @@ def synthetic_figures(scratch):
     """The name of each picture, and its figure or axes."""
     database = make_database(scratch)
     with database.ccp(spacing=0.1, radius=0.14, max_depth=80) as volume:
-        yield "section", pyglim.plot_section(volume.section(LINE, width=20))
         yield "slice", pyglim.plot_slice(volume.depth_slice(31, spacing=0.02))
         yield "illumination", pyglim.plot_illumination(volume, 35, sections=[LINE, CROSS_LINE])
         yield "picks", pyglim.plot_picks(volume.pick(24, 55, min_hits=5))

@@ -3,7 +3,6 @@
 import doctest
 import inspect
 import io
-import os
 import re
 import shlex
 import shutil
@@ -158,8 +157,6 @@ def run(words):
 
 @pytest.mark.parametrize("page", [p for p in PAGES if commands(p) and p != TUTORIAL], ids=lambda page: page.name)
 def test_shell_examples_run(workplace, page):
-    if any("." in words for words in commands(page)):  # that page works inside the database
-        os.chdir("database")
     for words in commands(page):
         options = parse(words)
         if words[0] == "invert":  # a whole run takes minutes

@@ -162,8 +162,8 @@ def _comparison(table: dict[str, list[Any]], folder: Folder) -> Iterator[str]:
         f"at the {sound.sum()} stations with no flag."
     )
     yield (
-        f"{_TURNED} was made with a sensor turned by {_TURN:g}°, and {' and '.join(_BASIN_KM)} on a basin. "
-        "The tutorial mends them.\nAny other flag is a false alarm, raised by noise."
+        f"{_TURNED} was made with a sensor turned by {_TURN:g}°, and {' and '.join(_BASIN_KM)} on a basin.\n"
+        "They spoil the east of the section, and the tutorial mends them. Any other flag is a false alarm."
     )
     with read_ccp(folder.results / "ccp.nc") as volume:
         picks = volume.pick(25, 60, min_hits=10)
