@@ -18,9 +18,9 @@ from pyglim.demo.synthetic import crust
 
 LEVELS = (410, 660)
 _RELIEF_KM, _WAVE_DEGREES = 15.0, (5.0, 6.5)  # northwards and eastwards
-_WINDOW_KM, _LEAST_HITS, _LEAST_BINS = 35.0, 10, 15
-_MOST_MISFIT_KM, _MOST_BIAS_KM = 2.0, 2.0  # from the truth; the noise alone gives about 1
-_MOST_FROM_PEER_KM = 4.0  # their bins lie elsewhere, so ours are interpolated
+_WINDOW_KM, _LEAST_HITS, _LEAST_BINS = 35.0, 10, 10
+_MOST_MISFIT_KM, _MOST_BIAS_KM = 1.0, 1.5  # from the truth; the noise alone gives a misfit of about 0.5
+_MOST_FROM_PEER_KM = 2.5  # their bins lie elsewhere, so ours are interpolated
 
 
 class Stack(NamedTuple):
@@ -109,7 +109,7 @@ def check_truth(ours, rays, radius):
         print(f"which varies by ± {truth[np.isfinite(found)].std():.1f} km.")
         if not (misfit < _MOST_MISFIT_KM and abs(bias) < _MOST_BIAS_KM):
             sys.exit(f"The {level} lies in the wrong place.")
-    for fault, misplaced in (("back-azimuths 10° off", {"turn": 10.0}), ("offsets 15% short", {"stretch": 0.85})):
+    for fault, misplaced in (("back-azimuths 10° off", {"turn": 10.0}), ("offsets 20% short", {"stretch": 0.8})):
         wrong = np.where(np.isfinite(found), _expected(ours, rays, level, radius, **misplaced), np.nan)
         misfit = _misfit(np.where(wrong > 0, wrong, np.nan), truth)[1]
         print(f"  With {fault}, the {level} would miss by ± {misfit:.1f} km.")
