@@ -33,7 +33,8 @@ NAMES = (
     ("distance", "gcarc", "distance"),
     ("back_azimuth", "baz", "back_azimuth"),
 )
-_ENDS = ("station_latitude", "station_longitude", "event_latitude", "event_longitude")
+_REFERENCE = ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")
+_SHARED = (*_REFERENCE, *(key for _, key, _ in NAMES), "o", "b", "idep")  # all that `raw_header` reads, but directions
 _UNSET = -12345
 _BY_MARK = {dialect.mark.lower(): dialect for dialect in DIALECTS.values() if dialect.mark}
 _GROUND_MOTION = (6, 7, 8)  # `idep` for displacement, velocity and acceleration
@@ -87,7 +88,12 @@ def number(header: Attributes, name: str) -> float:
 def word(header: Attributes, name: str) -> str:
     """A value as text; empty if it is unset."""
     value = header.get(name, "")
-    text = (value.decode("latin-1") if isinstance(value, bytes) else str(value)).partition("\0")[0].strip()
+    return _trimmed(value if isinstance(value, bytes) else str(value))
+
+
+@lru_cache(1024)
+def _trimmed(value: bytes | str) -> str:
+    text = (value.decode("latin-1") if isinstance(value, bytes) else value).partition("\0")[0].strip()
     return "" if text.startswith(str(_UNSET)) else text
 
 
@@ -101,13 +107,12 @@ def moment(header: Attributes, name: str) -> float:
 
 def reference_time(sac: Attributes) -> float:
     """The time that a SAC header's other times count from; NaN if it has none."""
-    return _time_of(
-        *[int(sac.get(name, _UNSET)) for name in ("nzyear", "nzjday", "nzhour", "nzmin", "nzsec", "nzmsec")]
-    )
+    return _time_of(*map(sac.get, _REFERENCE))
 
 
 @lru_cache(64)
-def _time_of(year: int, day: int, hour: int, minute: int, second: int, milli: int) -> float:
+def _time_of(*parts: Any) -> float:
+    year, day, hour, minute, second, milli = (_UNSET if part is None else int(part) for part in parts)
     if not 0 <= year < 3000 or min(day, hour, minute, second, milli) < 0:
         return math.nan
     new_year = datetime(year + 1900 if year < 100 else year, 1, 1, tzinfo=UTC).timestamp()
@@ -129,11 +134,7 @@ def stated(attributes: Attributes) -> dict[str, float]:
 
 def path_of(values: Mapping[str, float]) -> tuple[float, float]:
     """The distance and the back-azimuth that stated coordinates give."""
-    return _path(*(values[name] for name in _ENDS))
-
-
-@lru_cache(64)  # a record's components have the same
-def _path(*ends: float) -> tuple[float, float]:
+    ends = (values[f"{end}_{angle}"] for end in ("station", "event") for angle in ("latitude", "longitude"))
     distance, back_azimuth = distance_and_azimuth(*ends)
     return float(distance), float(back_azimuth)
 
@@ -192,6 +193,17 @@ def raw_header(attributes: Attributes) -> Header:
     )
 
 
+def sac_raw_header(sac: Attributes) -> Header:
+    """The same for a SAC file. A record's components differ only in direction, so the rest is worked out once."""
+    event, site, _, _, *others = _shared_header(tuple(map(sac.get, _SHARED)))
+    return Header(event, site, *_sac_direction(sac), *others)
+
+
+@lru_cache(4096)
+def _shared_header(values: tuple[Any, ...]) -> Header:
+    return raw_header({"sac": {name: value for name, value in zip(_SHARED, values, strict=True) if value is not None}})
+
+
 def _direction(attributes: Attributes) -> tuple[float, float]:
     """The azimuth and the dip. ObsPy's rotation to L, Q and T notes its angles beside the SAC header, not in it."""
     sac, letter = attributes.get("sac", {}), word(attributes, "channel")[-1:]
@@ -199,23 +211,32 @@ def _direction(attributes: Attributes) -> tuple[float, float]:
         back, incidence = number(attributes, "back_azimuth"), number(attributes, "inclination")
         if math.isfinite(back + incidence):
             return ((back + 180) % 360, incidence - 90) if letter == "L" else (back % 360, -incidence)
+    return _sac_direction(sac)
+
+
+def _sac_direction(sac: Attributes) -> tuple[float, float]:
     return number(sac, "cmpaz"), number(sac, "cmpinc") - 90
 
 
 def channel_of(channel: str, file: str, header: Header) -> str:
     """A raw trace's channel, or just its last letter: from its code, else its file's name, else its direction."""
-    if code := _from_name(channel):
+    if code := _from_code(channel):
         return code
-    if found := re.fullmatch(r"([A-Z0-9]{0,2}[ZNERTLQUVWXY123])(?:[_.]\w*)?", channel):
-        return found[1]
-    if len(channel) == 3:  # a channel of another kind, such as BDF
-        return channel
     for part in reversed(re.split(r"[._ -]", PurePath(file).name.upper())):
         if re.fullmatch(r"[ZNERTULQ]|[BHSEDCML][HLNP][ZNERTULQ12]", part):
             return part
         if part in ("UD", "NS", "EW") and not channel:
             return _LETTERS[part]
     return _from_direction(header) or channel
+
+
+@lru_cache(256)
+def _from_code(channel: str) -> str:
+    if code := _from_name(channel):
+        return code
+    if found := re.fullmatch(r"([A-Z0-9]{0,2}[ZNERTLQUVWXY123])(?:[_.]\w*)?", channel):
+        return found[1]
+    return channel if len(channel) == 3 else ""  # a channel of another kind, such as BDF
 
 
 def _from_name(name: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from pyglim.arrays import Floats, blank
 from pyglim.config.settings import Raw
 from pyglim.rf.components import only
-from pyglim.rf.defects import is_clipped, unfilled_span
+from pyglim.rf.defects import is_clipped, may_be_filled, unfilled_span
 from pyglim.rf.records import RECORD, Records
 from pyglim.rf.sampling import Piece, at_one_rate, resample, spliced
 
@@ -79,8 +79,10 @@ def checksum(record: Floats, samples: Iterable[int]) -> int:
 
 
 def _stretch_through(pieces: Sequence[Piece], onset: float, start: float, end: float) -> _Stretch:
-    inside = (part for piece in pieces for part in _finite_parts(piece.between(start, end), onset))
-    runs = spliced([piece for piece in inside if len(piece.data)])
+    inside = [part for piece in pieces for part in _finite_parts(piece.between(start, end), onset) if len(part.data)]
+    if len(inside) == 1 and _is_plain(piece := inside[0], onset):
+        return _Stretch(piece, piece.data, gap=False)
+    runs = spliced(inside)
     holding = [run for run in runs if run.start <= onset <= run.end]
     if not holding:
         raise UnusableError("gap" if len(runs) > 1 else "too_short" if runs else "missing_component")
@@ -91,9 +93,14 @@ def _stretch_through(pieces: Sequence[Piece], onset: float, start: float, end: f
     return _Stretch(run.evenly_spaced(first, stop), run.data[first:stop], len(runs) > 1 or stop - first < len(run.data))
 
 
+def _is_plain(piece: Piece, onset: float) -> bool:
+    """Whether a channel's only piece needs no joining, mending or trimming, as most do not."""
+    return piece.stated_rate is None and piece.start <= onset < piece.end and not may_be_filled(piece.data, piece.rate)
+
+
 def _finite_parts(piece: Piece, onset: float) -> list[Piece]:
     """A piece without the gaps that were filled with NaN. One that is NaN at the onset is left to be rejected."""
-    if piece.data.dtype.kind != "f" or (finite := np.isfinite(piece.data)).all():
+    if piece.data.dtype.kind != "f" or np.count_nonzero(finite := np.isfinite(piece.data)) == len(finite):
         return [piece]
     runs = np.ma.clump_unmasked(np.ma.masked_array(piece.data, ~finite))
     parts = [piece.samples(run.start, run.stop) for run in runs]

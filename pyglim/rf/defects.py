@@ -24,15 +24,23 @@ def _flat_at(data: Any, level: Any, span: float) -> bool:
     return bool((steps[np.clip(np.concatenate([first - 1, stop - 1]), 0, len(steps) - 1)] > abrupt).any())
 
 
+def may_be_filled(data: Any, rate: float) -> bool:
+    """Whether a trace stays constant for long enough to be a gap that was filled, but not throughout."""
+    unchanged = (data[1:] == data[:-1]).tobytes()
+    return b"\1" * _filled_length(rate) in unchanged and b"\0" in unchanged
+
+
+def _filled_length(rate: float) -> int:
+    return max(_FILLED_SAMPLES, round(_FILLED_S * rate))
+
+
 def unfilled_span(data: Any, onset: int, rate: float) -> tuple[int, int]:
     """The samples around the onset that lie between gaps that were filled with a constant."""
-    unchanged = data[1:] == data[:-1]
-    length = max(_FILLED_SAMPLES, round(_FILLED_S * rate))
     begin, end = 0, len(data)
-    if not length <= np.count_nonzero(unchanged) < len(unchanged) or bytes([1]) * length not in unchanged.tobytes():
+    if not may_be_filled(data, rate):
         return begin, end
     span = float(data.max()) - float(data.min())
-    for first, last in zip(*_runs(unchanged, length), strict=True):
+    for first, last in zip(*_runs(data[1:] == data[:-1], _filled_length(rate)), strict=True):
         # A noise-free synthetic is flat too, but it leaves its flat stretch gently.
         beside = data[[max(first - 1, 0), min(last + 1, len(data) - 1)]].astype(float)
         if np.abs(beside - data[first]).max() <= 1e-6 * span:

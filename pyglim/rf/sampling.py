@@ -62,8 +62,6 @@ class Run:
 
     def place_of(self, time: float) -> int:
         """The sample that is nearest to a time within the run."""
-        if len(self._stamps) == 2:  # most runs are one piece
-            return round(min(max((time - self.start) / (self.end - self.start), 0), 1) * (len(self.data) - 1))
         return round(float(np.interp(time, list(self._stamps.values()), list(self._stamps))))
 
     def join(self, piece: Piece) -> bool:

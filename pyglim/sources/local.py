@@ -9,7 +9,15 @@ from typing import Any, Self
 
 from pyglim.errors import InputError
 from pyglim.formats.event_tables import Origin
-from pyglim.formats.headers import ASSUMED_TIME, Attributes, Header, marked_dialect, raw_header, reference_time
+from pyglim.formats.headers import (
+    ASSUMED_TIME,
+    Attributes,
+    Header,
+    marked_dialect,
+    raw_header,
+    reference_time,
+    sac_raw_header,
+)
 from pyglim.formats.markup import root_name
 from pyglim.formats.responses import response_format
 from pyglim.formats.waveforms import FOREIGN, Stored, list_traces
@@ -60,9 +68,12 @@ class Listing:
         """List a raw trace."""
         if marked_dialect(attributes):
             raise InputError("it holds receiver functions. Import them with `pyglim rf import`")
-        if trace.format == "SAC" and math.isnan(reference_time(attributes["sac"])):
+        if trace.format != "SAC":
+            header = raw_header(attributes) if attributes else None
+        elif math.isfinite(reference_time(attributes["sac"])):
+            header = sac_raw_header(attributes["sac"])
+        else:
             raise InputError("it has no reference time (`nzyear` to `nzmsec`), so no onset can be found in it")
-        header = raw_header(attributes) if attributes else None
         self.rows[trace.station].append((trace, header))
         if trace.format == "HDF5":
             self.metadata[trace.file] = "both"

@@ -74,3 +74,10 @@ def test_a_real_station_with_swapped_coordinates_is_named(data, tmp_path, caplog
     (tmp_path / "swapped.csv").write_text("station,latitude,longitude\nIU.BBSR,-64.6963,32.3713\n")
     new_database(tmp_path / "db").import_files(data / "bermuda/sac", stations=tmp_path / "swapped.csv", jobs=1)
     assert WARNING in caplog.text
+
+
+def test_what_a_trace_shows_does_not_depend_on_its_batch():
+    random = np.random.default_rng(0)
+    traces = [random.normal(size=1900 - i % 3) * (1 + 9 * (TIMES[: 1900 - i % 3] > 2 * i)) for i in range(70)]
+    alone = [shown for trace in traces for shown in shown_by([trace], ONSET, 6)]
+    np.testing.assert_allclose(sorted(shown_by(traces, ONSET, 6)), sorted(alone), rtol=1e-9)
