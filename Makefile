@@ -20,7 +20,7 @@ docs: $(VENV)/installed-dev
 	$(BIN)/python docs/option_types.py
 	$(BIN)/python docs/reference.py
 	$(BIN)/python tests/interface.py
-	$(BIN)/mkdocs build --quiet
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ONLY)

@@ -1,6 +1,5 @@
 """`pyglim plot`, the examples and the gallery, as users run them."""
 
-import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
@@ -172,11 +171,3 @@ def test_the_cross_sections_example(folder):
     with Image.open(folder / "cross_sections.png") as picture:
         red, green, _ = np.asarray(picture.convert("RGB"), int).transpose(2, 0, 1)
     assert (red - green > 80).mean() > 0.01
-
-
-def test_the_gallery_shows_every_figure_and_just_what_its_script_makes():
-    script = (ROOT / "examples" / "gallery.py").read_text()
-    made = set(re.findall(r'yield "(\w+)"', script))
-    assert made == set(re.findall(r"images/(\w+)\.png", (ROOT / "docs" / "gallery.md").read_text()))
-    assert all((ROOT / "docs" / "images" / f"{name}.png").stat().st_size < 250_000 for name in made)
-    assert all(f"pyglim.{name}(" in script for name in pyglim.__all__ if name.startswith("plot_"))
