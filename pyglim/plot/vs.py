@@ -170,8 +170,9 @@ def _draw_rfs(ax: Any, result: xr.Dataset, groups: list[int]) -> None:
 
 def _draw_apparent_vs(ax: Any, result: xr.Dataset) -> None:
     period = result["apparent_period"].values
-    ax.plot(period, result["apparent_vs_observed"], "o", color="black", markersize=3, gid="observed")
-    ax.plot(period, result["apparent_vs_predicted"], color=RED, linewidth=1, gid="predicted")
+    ax.plot(period, result["apparent_vs_observed"], "o", color="black", markersize=3, label="Observed")
+    ax.plot(period, result["apparent_vs_predicted"], color=RED, linewidth=1, label="Predicted")
+    ax.legend(fontsize="x-small", frameon=False, handlelength=1.2)
     _by_period(ax, "apparent", "Apparent Vs")
 
 

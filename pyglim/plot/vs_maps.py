@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from pyglim.arguments import check_number, check_positive
 from pyglim.arrays import Floats, Integers, Mask
@@ -28,6 +29,7 @@ _NEEDED = (
 _COLUMNS = 1200  # across a section
 # Ps at the Moho converts some 10 km from its station, and the multiples' Fresnel zones end at about 50 km.
 _REACH_KM = (10.0, 50.0)
+_LEAST_SPAN = 1.2  # km/s, of a section's colours: a uniform crust must not look like sediment
 _HATCH: dict[str, Any] = {"facecolor": "none", "edgecolor": "white", "hatch": "////", "linewidth": 0}
 
 
@@ -82,7 +84,7 @@ def plot_vs_section(
     top, bottom = depth_range(depths, depth)
     depths = depths[(depths >= top) & (depths <= bottom)]
     vs, doubted = _vs_at(shown, depths), flagged(shown)
-    low, high, _ = colour_range(vs[~doubted] if np.isfinite(vs[~doubted]).any() else vs, limits, 0.2)
+    low, high, _ = colour_range(vs[~doubted] if np.isfinite(vs[~doubted]).any() else vs, limits, _LEAST_SPAN)
 
     bar_place: dict[str, Any] = {}
     if ax is None:
@@ -94,11 +96,13 @@ def plot_vs_section(
     ax.set(xlim=(0, edges[-1]), ylim=(bottom, top), facecolor=UNLIT)
     ax.set(xlabel="Distance (km)", ylabel="Depth below sea level (km)")
     along = path.project(places[used])[0]
+    along = np.where(np.isnan(along), np.where(used == nearest[0], 0, edges[-1]), along)  # these lie beyond an end
     handles = _draw_moho(ax, shown, along, doubted) + _hatch(ax, edges, lit & doubted[column], int(doubted.sum()))
     if not lit.all():
         handles.append(Patch(color=UNLIT, label=f"No station within {reach:.3g} km"))
     add_legend(ax, handles, below=30)
-    add_colorbar(ax, image, "Median Vs (km/s)", extend=colour_range(vs, (low, high), 0)[2], **bar_place)
+    bar_place |= {"extend": colour_range(vs, (low, high), 0)[2], "ticks": MaxNLocator(4, steps=[1, 2, 5, 10])}
+    add_colorbar(ax, image, "Median Vs (km/s)", **bar_place)
     marks = {"station_latitude": ("all", latitude), "station_longitude": ("all", longitude)}
     marks |= {"station_distance": ("station", along), "waypoint_distance": ("waypoint", path.ends)}
     corners = zip(("waypoint_latitude", "waypoint_longitude"), np.transpose(waypoints), strict=True)
@@ -183,7 +187,7 @@ def _nearest(places: Floats, path: Path, distances: Floats, reach: float | None)
 
 def _draw_moho(ax: Any, profiles: xr.Dataset, along: Floats, doubted: Mask) -> list[Any]:
     moho, low, high = (profiles[f"moho{end}_km"].values - _heights_km(profiles) for end in ("", "_low", "_high"))
-    if not (rows := ~doubted & np.isfinite(moho + along)).any():
+    if not (rows := ~doubted & np.isfinite(moho)).any():
         return []
     style = {"color": "black", "markerfacecolor": "white", "markeredgewidth": 0.7, "markersize": 3.5, "linewidth": 0.7}
     bars = np.abs([(moho - low)[rows], (high - moho)[rows]])

@@ -61,7 +61,9 @@ def test_a_section_paints_only_near_stations_and_below_them(array):
 def test_a_section_follows_the_stations_and_flagged_ones_set_no_colours(array):
     ax = plot_vs_section(array)
     assert ax.get_xlim()[1] == pytest.approx(2.7 * DEGREE, abs=1)
-    assert ax.images[0].get_clim() == pytest.approx((3.4, 4.5))
+    assert ax.images[0].get_clim() == pytest.approx((3.35, 4.55))
+    short = plot_vs_section(array, [(0, 179.85), (0, -179.95)], locator=False)  # both stations lie beyond its ends
+    np.testing.assert_allclose(part(short, "moho").get_xydata(), [[0, 30], [0.2 * DEGREE, 36]], atol=0.01)
 
 
 def test_a_map_is_at_a_depth_below_sea_level(array):

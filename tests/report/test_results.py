@@ -10,9 +10,12 @@ from made_profiles import profile, profiles
 from support import ARRAY, EVENTS, import_synthetic
 
 from pyglim import InputError, parallel, plot
+from pyglim.api.figure_data import current_hk
+from pyglim.config.hk import HKSettings
 from pyglim.config.selection import Selection
 from pyglim.config.split import SplitSettings
 from pyglim.formats.results import write_picks
+from pyglim.jobs.hk import hk
 from pyglim.jobs.query import Query
 from pyglim.jobs.split import split
 from pyglim.report import sections
@@ -113,6 +116,14 @@ def test_splitting_is_drawn_with_the_settings_of_its_table(database, tmp_path, n
     os.utime(table, (0, 0))
     with pytest.raises(InputError, match="no figure"):
         sections.splitting(tmp_path, origins(database)).stations["XA.ONE"].draw()
+
+
+def test_dips_are_mapped_from_a_current_table(database, tmp_path):
+    found, table = origins(database), database.path / "results/hk.csv"
+    parallel.run(lambda pool: hk(pool, found.query, HKSettings(dip=True, h_range=(25, 45)), table), 1)
+    section = sections.dips(tmp_path, found, current_hk(table, found.readers))
+    (picture,) = section.gallery.pictures
+    assert picture.file == "dip.png" and [link[0] for link in picture.links] == ["XA.ONE", "XA.TWO"]
 
 
 def test_the_users_picks_are_shown_only_if_they_are_of_this_moho(database, tmp_path):
