@@ -64,7 +64,7 @@ def plot_split(result: xr.Dataset, *, figure: Figure | SubFigure | None = None) 
 def _draw_bins(ax: Any, result: xr.Dataset, kind: str, scale: float) -> None:
     """One component. Bins with less weight are fainter, and time outside the window is shaded."""
     times, azimuth, weights = (result[name].values for name in ("time", "back_azimuth", "bin_weight"))
-    opacity = _FAINTEST + (1 - _FAINTEST) * weights / weights.max()
+    opacity = _FAINTEST + (1 - _FAINTEST) * (weights / weights.max())
     draw_wiggles(ax, times, result[kind].values * scale, azimuth, opacity=opacity)
     centre, window = float(result["ps_time_s"]), result.attrs.get("window", np.inf)
     inside = np.abs(times - centre) <= window
