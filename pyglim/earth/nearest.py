@@ -8,7 +8,7 @@ import numpy as np
 
 from pyglim.arrays import Floats, Integers, batches
 
-_MOST_PAIRS = 20_000_000  # of one question; they take as long as the import
+_MOST_PAIRS = 20_000_000  # of one question; they take about a tenth of a second
 _PAIRS_AT_ONCE = 1 << 15
 
 
@@ -21,7 +21,7 @@ class Points:
     def distance(self, places: Floats, rank: int = 1) -> Floats:
         """How far from each place the nearest point is, or the second nearest, and so on. There must be so many."""
         if len(places) * len(self._vectors) > _MOST_PAIRS:
-            return self._tree.query(places, [rank])[0][:, 0]
+            return self._tree.query(places, rank)[0][:, -1]
         ranked = (
             part.min(axis=1) if rank == 1 else np.partition(part, rank - 1, axis=1)[:, rank - 1].copy()
             for part in self._squares(places)
@@ -31,15 +31,15 @@ class Points:
     def within(self, places: Floats, distances: Floats) -> list[Integers]:
         """For each place, the points within its distance, in rising order."""
         if len(places) * len(self._vectors) > _MOST_PAIRS:
-            return [np.array(near, int) for near in self._tree.query_ball_point(places, distances, return_sorted=True)]
+            return [np.sort(near) for near in self._tree.query_radius(places, distances)]
         rows = (row for part in self._squares(places) for row in part)
         return [np.flatnonzero(row <= distance**2) for row, distance in zip(rows, distances, strict=True)]
 
     @cached_property
     def _tree(self) -> Any:
-        from scipy.spatial import cKDTree
+        from sklearn.neighbors import KDTree
 
-        return cKDTree(self._vectors)
+        return KDTree(self._vectors)
 
     def _squares(self, places: Floats) -> Iterator[Floats]:
         """The squared distances by place and point, for a few places at a time."""
