@@ -15,7 +15,7 @@ from pyglim.errors import InputError
 from pyglim.formats.station_arrays import arrays_bytes, creating, grids_beside
 from pyglim.formats.tables import write_table
 from pyglim.jobs.pooling import Neighbourhood, as_tasks, check_pools, neighbourhoods, read_pools
-from pyglim.jobs.provenance import settle, ways_as_text
+from pyglim.jobs.provenance import recorded, settle, ways_as_text
 from pyglim.jobs.query import Query, StationReader
 from pyglim.parallel import Pool
 from pyglim.resources import check_disk
@@ -100,7 +100,8 @@ def run_method(
             raise InputError(min(failures)) if failures else query.nothing_selected()
         rows.sort(key=lambda row: row["station"])
         columns = {name: [row[name] for row in rows] for name in method.columns}
-        recipe_settings = json.dumps(settle(ways, query.recipe))
+        made = recorded(list(map(json.loads, sorted(ways)))) if method.models_mixtures else settle(ways, query.recipe)
+        recipe_settings = json.dumps(made)
         if arrays:
             arrays.write_columns(columns, recipe_settings=recipe_settings)
         if table_file:

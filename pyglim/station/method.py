@@ -51,6 +51,7 @@ class Method(Generic[Settings]):
     check: Callable[[Settings, str, str | None], None] | None = None  # refuses a phase, or a rotation if that is known
     arrays: Mapping[str, Array] = field(default_factory=dict)
     coordinates: Callable[[Settings], Mapping[str, Coordinate]] | None = None
+    models_mixtures: bool = False  # it allows for RFs of several Gaussians, so they need no warning
     is_slow: bool = False  # a station takes seconds, so each is a task of its own
 
     def variables(self, columns: Mapping[str, Any], dimensions: tuple[str, ...] = ("station",)) -> dict[str, Any]:

@@ -53,7 +53,7 @@ def test_bayhunters_tutorial(data, tmp_path):
     result = pyglim.invert_rfs(rfs, tmp_path / "c.csv", flat_earth=True, chains=2, max_steps=600_000)
     assert vs_at(result, 2, 15, 32, 50) == pytest.approx([2.7, 3.6, 3.8, 4.4], abs=0.15)
     assert result.moho_km == pytest.approx(36, abs=2)
-    assert result.kappa_low < 1.73 < result.kappa_high
+    assert result.kappa == pytest.approx(1.73, abs=0.06)
 
 
 def test_snu_agrees_with_joint96(data):
@@ -72,6 +72,16 @@ def test_rfs_alone_agree_with_hk_at_z16a(data):
     result = pyglim.invert_rfs(rfs, chains=2, max_steps=600_000)
     assert result.moho_km == pytest.approx(pyglim.hk_stack(rfs).h_km.item(), abs=4)
     assert result.vs_from == "apparent_vs"
+
+
+def test_the_troughs_of_a_water_level_are_not_taken_for_layers():
+    recipe = {"deconvolution": "waterlevel", "bands": [(0.1, 0)], "quality": "weighted"}
+    rfs = noisy_rfs(ONE_LAYER, 2, events=40, noise=0.02, scatter=0, recipe=recipe)
+    assert rfs.rf.mean("record").sel(time=slice(-3, -1)).min() < -0.04
+    result = pyglim.invert_rfs(rfs, **QUICK)
+    assert result.high_pass_hz > 0.05
+    assert vs_at(result, 5, 15, 25) == pytest.approx(3.6, abs=0.15)
+    assert result.moho_km == pytest.approx(35, abs=2)
 
 
 def test_known_ice_is_fixed_and_counts_in_the_depths():

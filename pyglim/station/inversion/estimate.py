@@ -63,6 +63,7 @@ def method(points: int = 0) -> Method[InvertSettings]:
         check=check_rfs,
         arrays=outputs.arrays(points),
         coordinates=partial(outputs.coordinates, points),
+        models_mixtures=True,
         is_slow=True,
     )
 
