@@ -130,10 +130,12 @@ def test_a_docstring_gives_each_parameter_and_what_is_returned(name):
 
 def is_only_parsed(words):
     """Downloads need the internet, reports and the explorer have their own tests, other RF files are the user's,
-    and the demo has neither replaced records nor the stations of Bayan Obo."""
+    and the demo has no replaced records, stations of Bayan Obo, dispersion, ice or converged profiles."""
     return (
         words[0] in ("demo", "report", "explore")
         or any(word.startswith("BY.") for word in words)
+        or not {"--dispersion", "--ice-table"}.isdisjoint(words)
+        or (words[0] in ("ccp", "hk") and any(word.endswith("vs.nc") for word in words))
         or words[:2] in (["rf", "import"], ["db", "restore"])
         or (words[:2] == ["db", "update"] and "--offline" not in words)
     )
