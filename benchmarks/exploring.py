@@ -25,7 +25,9 @@ STATIONS, RFS, BUSY_RFS, BUSY = 2000, 30, 3000, "XX.S99999"
 VOLUMES = {"ccp.nc": 0.58, "ccp_fine.nc": 0.25}
 _QUIET = ["--disable-gpu", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 _DRAWN = """async () => {
-    while (document.body.classList.contains("busy")) await new Promise((next) => setTimeout(next, 2));
+    while (document.body.classList.contains("busy")) {
+        await new Promise((next) => new MutationObserver(next).observe(document.body, {attributes: true}));
+    }
     for (const _ of [1, 2]) await new Promise(requestAnimationFrame);
 }"""
 

@@ -1,6 +1,6 @@
 // The map itself: land, a graticule, a scale bar, and the part of it that is in view.
 
-import {INK, Plot} from "./plots.js";
+import {INK, label, Plot} from "./plots.js";
 import {boxOf, distanceAndAzimuth, KM_PER_DEGREE, projection, wrapped} from "./sphere.js";
 
 const LAND = "#f1efe9", SEA = "#e1eaf0";
@@ -127,9 +127,4 @@ function crossing(ones, others, level) {
 function degreeText(degrees, letters) {
   const size = Number(Math.abs(degrees).toFixed(3));
   return `${size}°${size % 180 ? letters[Number(degrees > 0)] : ""}`;
-}
-
-export function label(axis, ticks) {
-  const placed = ticks.filter(([at]) => Number.isFinite(at));
-  axis.setv({ticker: new Bokeh.FixedTicker({ticks: placed.map(([at]) => at)}), major_label_overrides: new Map(placed)});
 }

@@ -12,19 +12,19 @@ export class Line {
   width = 0;
 
   /** `changed` is called as the user changes the waypoints. */
-  constructor(ground, changed) {
+  constructor(ground, changed, level) {
     Object.assign(this, {ground, changed});
-    this.showSwath = ground.layer("multi_line", ["xs", "ys"], {line_color: COLOUR, line_dash: {value: [4, 4]}});
-    this.showPath = [["white", 5], [COLOUR, 2]].map(([line_color, line_width]) => ground.layer("multi_line", ["xs", "ys"], {line_color, line_width}));
+    this.showSwath = ground.layer("multi_line", ["xs", "ys"], {line_color: COLOUR, line_dash: {value: [4, 4]}, level});
+    this.showPath = [["white", 5], [COLOUR, 2]].map(([line_color, line_width]) => ground.layer("multi_line", ["xs", "ys"], {line_color, line_width, level}));
   }
 
-  /** These go above the stations, and the line itself below them. */
+  /** These go above the stations, whatever the level of the line itself. */
   addHandles() {
     const {ground} = this;
-    this.showDots = ground.layer("scatter", ["x", "y", "size"], {marker: "square", fill_color: COLOUR, line_color: "white", line_width: 1.5});
+    this.showDots = ground.layer("scatter", ["x", "y", "size"], {marker: "square", fill_color: COLOUR, line_color: "white", line_width: 1.5, level: "overlay"});
     const box = {background_fill_color: "white", background_fill_alpha: 0.8};
     this.showNames = ground.layer("text", ["x", "y", "text"], {
-      text_color: INK, text_font_style: "bold", text_font_size: "13px", text_align: "center", y_offset: -10, ...box,
+      text_color: INK, text_font_style: "bold", text_font_size: "13px", text_align: "center", y_offset: -10, level: "overlay", ...box,
     });
   }
 

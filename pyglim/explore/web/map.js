@@ -8,16 +8,18 @@ import {follow, MARK} from "./plots.js";
 import {Slice} from "./slice.js";
 import {placeText} from "./stacks.js";
 
+const MANY_STATIONS = 300; // these would hide the line, and take long to draw again in a drag
+
 export class MapView {
   /** `drawn` is called as the line changes, and `opened` with a station that is clicked. */
   constructor(overview, {drawn, opened}) {
     this.opened = opened;
     this.ground = new Ground(overview.ground);
     this.slice = new Slice(this.ground);
-    this.line = new Line(this.ground, drawn);
+    this.line = new Line(this.ground, drawn, overview.stations.name.length > MANY_STATIONS ? "overlay" : "glyph");
     this.markers = new Markers(this.ground, overview);
     this.line.addHandles();
-    this.showPointer = this.ground.layer("scatter", ["x", "y"], {size: 10, fill_color: MARK, line_color: "white", line_width: 2});
+    this.showPointer = this.ground.layer("scatter", ["x", "y"], {size: 10, fill_color: MARK, line_color: "white", line_width: 2, level: "overlay"});
     this.#setDrawing(overview.volumes.length > 0);
     $("draw").onclick = () => this.#setDrawing(true);
     $("pan").onclick = () => this.#setDrawing(false);

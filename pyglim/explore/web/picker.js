@@ -1,8 +1,7 @@
 // A station's RFs in rows, and rejecting them with the mouse and the keys.
 
 import {$, clamp, counted, fixed, numberIn, onChange, short} from "./dom.js";
-import {label} from "./ground.js";
-import {follow} from "./plots.js";
+import {follow, label} from "./plots.js";
 import {MOST_WIGGLES, Rows, Stack} from "./wiggles.js";
 
 const NAMES = ["rf", "transverse"];

@@ -31,12 +31,12 @@ export class Plot {
     this.element.addEventListener("mousedown", (event) => event.preventDefault()); // or Bokeh takes the keys' focus
   }
 
-  /** Add a glyph, and give the function that sets its data. */
-  layer(glyph, columns, style = {}) {
+  /** Add a glyph, and give the function that sets its data. At the `level` "overlay" it changes with no other redrawn. */
+  layer(glyph, columns, {level = "glyph", ...style} = {}) {
     const empty = Object.fromEntries(columns.map((name) => [name, []]));
     const source = new Bokeh.ColumnDataSource({data: empty});
     const font = glyph === "text" ? {text_font: {value: FONT}, text_font_size: "11px"} : {};
-    this.figure[glyph]({...Object.fromEntries(columns.map((name) => [name, field(name)])), ...font, ...style, source});
+    this.figure[glyph]({...Object.fromEntries(columns.map((name) => [name, field(name)])), ...font, ...style, source}).level = level;
     return (rows = []) => {
       source.data = Object.fromEntries(columns.map((name) => [name, rows.map((row) => row[name])]));
     };
@@ -76,6 +76,13 @@ export class Plot {
     const {left, top, width, height} = this.frame, {x_range: xs, y_range: ys} = this.figure;
     return [left + (width * (x - xs.start)) / (xs.end - xs.start), top + (height * (ys.end - y)) / (ys.end - ys.start)];
   }
+}
+
+/** Give an axis ticks, as [place, text] pairs. Bokeh's major_label_overrides arrive late, and may be an earlier call's. */
+export function label(axis, ticks) {
+  const texts = new Map(ticks.filter(([place]) => Number.isFinite(place)));
+  axis.formatter.doFormat = (places) => places.map((place) => texts.get(place) ?? "");
+  axis.ticker = new Bokeh.FixedTicker({ticks: [...texts.keys()]});
 }
 
 const LEAST_DRAG = 4; // pixels; a hand moves less than this in a click

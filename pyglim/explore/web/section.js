@@ -7,6 +7,7 @@ import {ask, refresher} from "./server.js";
 import {cellFacts, placeText, showAmplitudeKey, stackColours} from "./stacks.js";
 
 const PIXELS = [900, 500];
+const SMOOTH_FROM = 280; // so many cells need no pixels between them
 const ABOVE = 0.085; // of the depths: room for the stations and the waypoints' names
 const PICKS = {
   sound: {marker: "circle", size: 6, line_color: "black", means: "○ pick"},
@@ -68,8 +69,9 @@ export class Section extends Plot {
     this.cut = cut;
     problem("section-problem");
     const {distance, depth, picks} = cut, length = distance.at(-1), top = depth[0], bottom = depth.at(-1);
-    const above = ABOVE * (bottom - top), colour = stackColours(cut, distance.length), [width, height] = PIXELS;
-    const image = raster(width, height, (column, row) => colour(((column + 0.5) / width) * (distance.length - 1), ((row + 0.5) / height) * (depth.length - 1)));
+    const above = ABOVE * (bottom - top), colour = stackColours(cut, distance.length);
+    const [width, height] = [distance, depth].map(({length}, axis) => (length < SMOOTH_FROM ? PIXELS[axis] : length));
+    const image = raster(width, height, (column, row) => colour((column * (distance.length - 1)) / (width - 1), (row * (depth.length - 1)) / (height - 1)));
     this.setRanges([-0.008 * length, 1.008 * length], [bottom, top - above]); // with room for a station at each end
     this.yAxis.bounds = [top, bottom];
     this.showGround([{left: 0, right: length, top, bottom}]);
