@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyglim.arrays import Complexes, Floats, Integers, Mask, Table
-from pyglim.compiled import kernel
+from pyglim.compiled import lean_kernel
 from pyglim.config.recipe import Recipe
 from pyglim.rf import filters
 from pyglim.rf.directions import axes, lack_transverse
@@ -139,7 +139,7 @@ def _tapered(
     return traces.reshape(-1, 3, length), spread.reshape(-1, 3)
 
 
-@kernel
+@lean_kernel
 def _detrend_and_taper(data: Floats, samples: Integers, places: Floats, out: Floats, spread: Floats) -> None:
     """Indices are unsigned, so that Numba tests none for a sign. Slices would take it a second to compile."""
     for row in range(data.shape[0]):

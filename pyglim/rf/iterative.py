@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pyglim.arrays import Complexes, Floats, Integers
-from pyglim.compiled import kernel
+from pyglim.compiled import lean_kernel
 from pyglim.config.recipe import Recipe
 from pyglim.rf import filters
 from pyglim.rf.problem import Problem, Solution
@@ -82,7 +82,7 @@ def _spike_window(recipe: Recipe) -> tuple[float, float]:
     return (-last, -first) if recipe.shear else (first, last)
 
 
-@kernel
+@lean_kernel
 def _find_spikes(
     cross: Floats,
     auto: Floats,
