@@ -23,7 +23,7 @@ _STATIONS = 16  # of a longer deployment
 _REPEAT_DAYS = 100  # longer than any of the sets
 _PEER_RECORDS = 100
 # What the peer does, for the comparison of RFs. The timed runs have the defaults, which do more.
-_PLAIN = "[recipes.P]\nquality = 'weighted'\nprewhiten = false\nbands = [[0.03, 1.5]]"
+_PLAIN = "[recipes.P]\nquality = 'weighted'\nprewhiten = false\nbands = [[0.03, 1.5]]\nlags = [-30, 110]"
 
 
 @benchmark

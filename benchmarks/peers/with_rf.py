@@ -102,7 +102,8 @@ def from_files(out, folder):
             stream.filter("bandpass", freqmin=0.03, freqmax=1.5, corners=2, zerophase=True)
             z = stream.select(component="Z")[0]
             if mean_square(z, 0, 30) > 2 * mean_square(z, -25, -5):
-                rfs += stream.rf(rotate=None, trim=(-30, 110), deconvolve="iterative", source_components="Z", **OPTIONS)
+                stream.trim2(-30, 110, "onset").taper(None, max_length=5)  # rf itself leaves the window's ends abrupt
+                rfs += stream.rf(rotate=None, deconvolve="iterative", source_components="Z", **OPTIONS)
         rfs.write(str(out / f"rfs{most}.h5"), "H5")
 
     run(1)
