@@ -195,8 +195,8 @@ def raw_header(attributes: Attributes) -> Header:
 
 def sac_raw_header(sac: Attributes) -> Header:
     """The same for a SAC file. A record's components differ only in direction, so the rest is worked out once."""
-    event, site, _, _, *others = _shared_header(tuple(map(sac.get, _SHARED)))
-    return Header(event, site, *_sac_direction(sac), *others)
+    event, site, _, _, corrected, assumptions = _shared_header(tuple(map(sac.get, _SHARED)))
+    return Header(event, site, *_sac_direction(sac), corrected, assumptions)
 
 
 @lru_cache(4096)

@@ -121,7 +121,7 @@ def _find_spikes(
                     cross[record, component, np.uint64(k)] = value
                     bits = np.int32(np.float32(value).view(np.int32) & _SIZE_BITS | blocks[np.uint64(k)])
                     best = bits if bits > best else best
-                lag = first = (best & _BLOCK_NUMBER) * block
+                lag = first = int(best & _BLOCK_NUMBER) * block
                 largest = np.float32(0)
                 for k in range(first, first + block if first + block < count else count):
                     size = abs(cross[record, component, np.uint64(k)])
