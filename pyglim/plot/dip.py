@@ -26,7 +26,7 @@ _BIN = 15.0  # degrees of back-azimuth
 _MANTLE = {"vp": MANTLE_VP, "vs": 4.5, "density": 3.3}
 _DENSITY = 2.8
 _USUAL_GAUSS = 2.5
-PANELS = [["radial", "predicted radial", "corrected"], ["transverse", "predicted transverse", "surface"]]
+PANELS: Any = [["radial", "predicted radial", "corrected"], ["transverse", "predicted transverse", "surface"]]
 _TITLES = {
     "radial": "Radial, as recorded",
     "predicted radial": "Radial, predicted",
@@ -43,7 +43,7 @@ class _Gather(NamedTuple):
     back_azimuth: Floats
     traces: dict[str, Floats]
     slowness: float  # s/km
-    count: int
+    rfs: int
 
 
 def has_dip(result: xr.Dataset) -> bool:
@@ -53,12 +53,12 @@ def has_dip(result: xr.Dataset) -> bool:
 
 def draw_dip(axes: dict[str, Any], result: xr.Dataset, rfs: xr.Dataset) -> None:
     """Draw those of the PANELS of RFs for which there are axes."""
-    slope = np.nan_to_num(as_slope(float(result["dip_deg"]), float(result["dip_direction_deg"])))
-    crust, vp = np.array([result["h_km"], result["kappa"], *slope]), float(result["vp_km_s"])
+    north, east = np.nan_to_num(as_slope(float(result["dip_deg"]), float(result["dip_direction_deg"])))
+    crust, vp = np.array([result["h_km"], result["kappa"], north, east]), float(result["vp_km_s"])
     gather = _gather(result, rfs, crust)
     height = row_height(gather.times, gather.traces["radial"], 360 / _BIN)
     around = np.linspace(-_BIN, 360 + _BIN, 79)
-    dipping = crust[0] * moho_waves(vp, crust[1], gather.slowness, *along_and_across(*slope, around)).per_km
+    dipping = crust[0] * moho_waves(vp, crust[1], gather.slowness, *along_and_across(north, east, around)).per_km
     flat = crust[0] * delays_per_km(vp, crust[1], np.full(len(around), gather.slowness))
     for name in _TITLES.keys() & axes.keys():
         ax = axes[name]
@@ -76,7 +76,7 @@ def draw_dip(axes: dict[str, Any], result: xr.Dataset, rfs: xr.Dataset) -> None:
         ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
         ax.yaxis.set_major_locator(MultipleLocator(90))
         add_title(ax, _TITLES[name])
-    note = f"{counted(gather.count, 'RF')} at {gather.slowness * KM_PER_DEGREE:.1f} s/deg; amplitude {height:g} per bin"
+    note = f"{counted(gather.rfs, 'RF')} at {gather.slowness * KM_PER_DEGREE:.1f} s/deg; amplitude {height:g} per bin"
     add_title(axes["radial"], f"{_TITLES['radial']}\n{note}")
 
 

@@ -54,7 +54,7 @@ def plot_hk(
         _check_own(result, rfs)
     if rfs is not None and (ax is None) != (rf_ax is None):
         raise InputError("To draw the RFs in axes of your own, give both ax and rf_ax.")
-    by_azimuth = {"radial": rf_ax}
+    by_azimuth: dict[str, Any] = {"radial": rf_ax}
     if ax is None and rfs is None:
         ax = new_figure(5.6, 4.4).add_subplot()
     elif ax is None and has_dip(result):

@@ -56,7 +56,7 @@ def radius_holding(latitude: Floats, longitude: Floats, stations: int) -> float:
     vectors = vectors[np.isfinite(vectors).all(axis=1)]
     if len(vectors) < stations:
         return np.inf
-    across = np.median(Points(vectors).distance(vectors, stations))
+    across = float(np.median(Points(vectors).distance(vectors, stations)))
     return float(np.degrees(2 * np.arcsin(min(across / 2, 1))) * KM_PER_DEGREE)
 
 

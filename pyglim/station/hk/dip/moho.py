@@ -55,7 +55,7 @@ class Moho:
         (dip, direction), size = as_angles(slope), np.hypot(*slope)
         along = slope @ covariance @ slope / size**2
         errors = np.degrees([np.sqrt(along) / (1 + size**2), np.sqrt(covariance.trace() - along) / size])
-        return dict(zip(DIP_COLUMNS, (dip, errors[0], direction, errors[1]), strict=True))
+        return dict(zip(DIP_COLUMNS, map(float, (dip, errors[0], direction, errors[1])), strict=True))
 
 
 def dip_in_words(row: Mapping[str, float]) -> str:
@@ -96,10 +96,11 @@ def _searched(flat: Stack, rays: Rays, signs: Signs, counts: Floats) -> Moho | N
 
     is_clear = as_angles(slope)[0] >= _LEAST_DIP_DEG and slope @ np.linalg.solve(scatter, slope) > _STACK_CHI_SQUARE
     if is_clear and together.gain(slope) > _SIGNS_GAIN:
-        doubt = _MODEL_ERROR**2 * (slope @ slope) * np.eye(2)
+        doubt: Floats = _MODEL_ERROR**2 * (slope @ slope) * np.eye(2)
         added = _moved_by(rays, weights, crusts[:, 0], slope, doubt)
         is_plane = together.chi_square - together.gain(slope) < _SIGNS_MISFIT
-        return Moho(crusts[:, 0], scatter + doubt, added, Maxima(*crusts[:2], stack.on_edge(crusts)), is_plane)
+        maxima = Maxima(crusts[0], crusts[1], stack.on_edge(crusts))
+        return Moho(crusts[:, 0], scatter + doubt, added, maxima, is_plane)
 
     # The stack bounds the dip best where it sees the multiples, and the signs where it does not.
     bounds = (slope, scatter), (together.slope, together.covariance)
