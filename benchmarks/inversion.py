@@ -21,7 +21,7 @@ from pyglim.rf.dataset import one_station
 from pyglim.station.inversion.chain import EVALUATED, STEPS
 from pyglim.station.inversion.estimate import NO_CURVES, Problem, run_steps
 from pyglim.station.inversion.predictions import predicted_rfs
-from pyglim.station.inversion.prior import MOST_LAYERS, layers_of
+from pyglim.station.inversion.prior import MODEL, MOST_LAYERS, layers_of
 from pyglim.station.pooling import Pooled
 from pyglim.store.documents import quakeml
 
@@ -92,9 +92,10 @@ def _their_steps(problem, models, curves, joint):
 
 
 def _same_predictions(problem, models, theirs):
-    """The peer has no pass band and a flat Earth, so ours are computed likewise."""
+    """The peer has no pass band, no losses and a flat Earth, so ours are computed likewise."""
     plain = _problem(api.synthetic_rf(_LAYERS, problem.means.slowness * KM_PER_DEGREE))
-    rfs = np.array([_at_peer_times(plain, predicted_rfs(plain.rfs, layers)) for layers in models])
+    unchanged = np.zeros(1, MODEL)[["gains", "losses"]].item()
+    rfs = np.array([_at_peer_times(plain, predicted_rfs(plain.rfs, layers, *unchanged)) for layers in models])
     scale = np.median((rfs * theirs["rf"]).sum(-1) / (rfs**2).sum(-1))
     velocities = [dispersion(layers, _PERIODS_S, False, False, spherical=False) for layers in models]
     apart = np.nanpercentile(np.abs(velocities - theirs["velocity"]), 99)
