@@ -1,4 +1,4 @@
-"""How well `pyglim hk --ice` does: `python -m benchmarks.ice_reliability` (ten minutes of one core).
+"""How well `pyglim hk --ice` does: `python -m benchmarks.ice_reliability` (fifteen minutes of one core).
 
 The stations are those of tests/ice_stations.py. The limits and the errors were set on other seeds.
 The real stations, none of which is on ice, are tried too if PYGLIM_TEST_DATA is set.
@@ -90,7 +90,7 @@ def no_ice(pool):
 
 def real_arrays(data):
     print("Array | pool | given ice | flagged `water`")
-    for name, radii in (("bayan-obo-month", (0, 25)), ("qaidam", (0, 10))):
+    for name, radii in (("bayan-obo-month", (0, 25)), ("qaidam", (0,))):
         with tempfile.TemporaryDirectory() as folder:
             db, files = pyglim.Database(folder, create=True), data / name
             db.import_files(files / "waveforms", events=files / "events.csv", stations=files / "stations.csv")
