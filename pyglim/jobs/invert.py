@@ -52,11 +52,9 @@ def own_settings(settings: InvertSettings, stations: list[str]) -> dict[str, Inv
     """Each station's settings, with its ice and its dispersion in place of the files that hold them."""
     ice = _ice(settings, settings.ice_table.expanduser(), stations) if settings.ice_table else {}
     curves = _curves(settings, settings.dispersion.expanduser(), stations) if settings.dispersion else {}
-    shared = {**dict(settings), "dispersion": None, "ice_table": None}
+    shared = StationInputs.checked({**dict(settings), "dispersion": None, "ice_table": None})
     return {
-        name: StationInputs.model_construct(
-            **{**shared, "ice": ice.get(name, settings.ice), "curves": curves.get(name)}
-        )
+        name: shared.model_copy(update={"ice": ice.get(name, settings.ice), "curves": curves.get(name)})
         for name in stations
     }
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from pyglim.arrays import Floats
+from pyglim.arrays import Floats, Integers
 from pyglim.config.station import StationSettings
 from pyglim.station.pooling import Pooled
 
@@ -21,7 +21,7 @@ class Column(NamedTuple):
 class Coordinate(NamedTuple):
     """A dimension of a method's arrays, with its netCDF attributes."""
 
-    values: Floats
+    values: Floats | Integers
     attributes: Mapping[str, str]
 
 

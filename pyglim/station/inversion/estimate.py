@@ -87,7 +87,8 @@ def estimate(pooled: Pooled, settings: InvertSettings, points: int = 0) -> Resul
     samples, prior = sample(target, settings, seed), target.prior
     models = _evenly(samples.models.ravel(), _SUMMARISED)
     shown, random = _evenly(models, outputs.SAMPLES), np.random.default_rng(seed)
-    row, arrays = _site(pooled, means), {}
+    row = _site(pooled, means)
+    arrays: dict[str, Floats] = {}
     for its_columns, its_arrays in (
         _profile(prior, models, outputs.depths(settings)),
         rf_results(prior, shown, means, rfs, settings.groups, time_axis(settings), random),
@@ -141,7 +142,7 @@ def _profile(prior: Prior, models: Table, depths: Floats) -> Found:
         **dict(zip(("moho_km", "moho_low_km", "moho_high_km"), np.quantile(layered.moho, QUANTILES), strict=True)),
         **dict(zip(("kappa", "kappa_low", "kappa_high"), np.quantile(models["kappa"], QUANTILES), strict=True)),
     }
-    vp, vs = (at_depths(layered.top, layered.count, values, depths) for values in (layered.vp, layered.vs))
+    vp, vs = (at_depths(layered.top, layered.layers, values, depths) for values in (layered.vp, layered.vs))
     samples = {"top_km": layered.top, "vs": layered.vs, "vp": layered.vp, "moho_km": layered.moho}
     return columns, {
         **dict(zip(("vs", "vs_low", "vs_high"), np.quantile(vs, QUANTILES, axis=0), strict=True)),

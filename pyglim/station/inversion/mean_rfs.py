@@ -82,7 +82,7 @@ def mean_rfs(pooled: Pooled, settings: InvertSettings) -> MeanRFs:
     table, traces = pooled.rfs.table, pooled.rfs.traces["rf"]
     sample, groups = Sample.of(pooled.rfs, pooled.stations), _groups(table, settings.groups)
     sums, weights = sample.sums(traces.data, groups)
-    covered = (weights > _LEAST_COVER * np.bincount(groups, sample.weights)[:, None]).all(axis=0)
+    covered = np.asarray((weights > _LEAST_COVER * np.bincount(groups, sample.weights)[:, None]).all(axis=0))
     means = np.where(covered, sums / np.maximum(weights, 1e-30), 0).astype(float)
     axis = _covered_axis(traces.axis.times, covered, time_axis(settings))
 
@@ -103,7 +103,7 @@ def mean_rfs(pooled: Pooled, settings: InvertSettings) -> MeanRFs:
     data, mean = data / scale, mean / scale
     # The scatter of the earthquakes' sums has the colour of the mean's noise, and is quick to filter.
     residuals = np.where(covered, traces.data - means[groups].astype(np.float32), np.nan) / np.float32(scale)
-    by_event, window = sample.sums(residuals, sample.events)[0], traces.axis.slice(axis.times[[0, -1]])
+    by_event, window = sample.sums(residuals, sample.events)[0], traces.axis.slice(axis.times[[0, -1]].tolist())
     smoothed, count = regridded(by_event), effective_count(sample.weights)
     variance = float(sample.variance(residuals[:, window]).mean()) * count / max(count - len(means), 1)
     variance *= np.mean(smoothed**2) / (np.mean(by_event[:, window] ** 2, dtype=float) + _TINY)

@@ -14,7 +14,7 @@ class Layered(NamedTuple):
     top: Floats
     vp: Floats
     vs: Floats
-    count: Integers
+    layers: Integers  # their number
     moho: Floats
 
     @classmethod
