@@ -108,7 +108,7 @@ def _digest(function: Callable[..., Any], arguments: tuple[Any, ...]) -> str:
             elif isinstance(value, type):
                 parts.add(f"{name}{getattr(value, '_fields', '')}")
             elif isinstance(value, int | float | complex | str | tuple) or hasattr(value, "dtype"):
-                parts.add(f"{caller.__module__}.{name}={value.tolist() if hasattr(value, 'tolist') else value!r}")
+                parts.add(f"{caller.__module__}.{name}={getattr(value, 'tolist', value.__repr__)()}")
     for path in {inspect.getfile(one) for one in seen}:
         with suppress(OSError):  # an installation may have no sources, and then they do not change
             parts.add(hashlib.sha256(Path(path).read_bytes()).hexdigest())

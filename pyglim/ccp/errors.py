@@ -118,7 +118,7 @@ def _conclude(
             depths = range(np.uint64(first), np.uint64(stop))
             for k in depths:
                 around[0, k], around[1, k] = cells[_FREEDOM, k], cells[_FREEDOM, k] * cells[_SCATTER, k]
-            _smooth(around, np.int64(2), scatter_decay, first, stop)
+            _smooth(around, 2, scatter_decay, first, stop)
             for k in depths:
                 own, nearby = cells[_FREEDOM, k], around[1, k] / max(around[0, k], 1e-300)
                 cells[_SCATTER, k] = (own * cells[_SCATTER, k] + _FROM_COLUMN * nearby) / (own + _FROM_COLUMN)

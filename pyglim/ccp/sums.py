@@ -147,8 +147,8 @@ def _add_rays(
                     for k in range(np.uint64(top), np.uint64(bottom)):
                         terms[k] = 0.0 if math.isnan(amplitude[ray, k]) else shares[k] * amplitude[ray, k]
                     _add(shares, terms, cells, row, top, bottom)
-                    _add_to_cluster(shares, terms, open_sums, slot, np.int64(SECTOR), top, bottom)
-                    _widen(spans, slot, np.int64(SECTOR), top, bottom)
+                    _add_to_cluster(shares, terms, open_sums, slot, SECTOR, top, bottom)
+                    _widen(spans, slot, SECTOR, top, bottom)
                     if is_shared[row]:
                         _add_to_cluster(shares, terms, events, row, labels[ray, _GROUP], top, bottom)
                     if draw_weights.shape[1]:
@@ -272,7 +272,7 @@ def _close(kind: int, open_sums: Floats, spans: Integers, slot: int, clusters: F
                 open_sums[slot, STATION, j, k] += open_sums[slot, SECTOR, j, k]
         for k in depths:
             open_sums[slot, kind, j, k] = 0
-    _widen(spans, slot, np.int64(STATION), top, bottom)
+    _widen(spans, slot, STATION, top, bottom)
     spans[slot, kind, 0], spans[slot, kind, 1] = open_sums.shape[3], 0
 
 

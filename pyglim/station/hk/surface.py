@@ -113,7 +113,8 @@ class Surface:
             return self._maxima(counts * self.sample.weights)
         rows = np.ascontiguousarray(counts).view(f"V{counts[0].nbytes}")[:, 0]
         _, distinct, which = np.unique(rows, return_index=True, return_inverse=True)
-        return Maxima(*(values[which] for values in self._maxima(counts[distinct] * self.sample.weights)))
+        h, kappa, on_edge = self._maxima(counts[distinct] * self.sample.weights)
+        return Maxima(h[which], kappa[which], on_edge[which])
 
     def _maxima(self, counts: Floats) -> Maxima:
         draws, candidates = np.arange(len(counts)), self._candidates()

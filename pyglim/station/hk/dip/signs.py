@@ -76,7 +76,7 @@ class Signs(NamedTuple):
 
 
 def _is_clear(sign: Sign) -> bool:
-    return sign.chi_square > _CHI_SQUARE and as_angles(sign.slope)[0] > FLAGGED_DIP_DEG
+    return sign.chi_square > _CHI_SQUARE and bool(as_angles(sign.slope)[0] > FLAGGED_DIP_DEG)
 
 
 def read_signs(pooled: Pooled, rays: Rays, mean: MeanRF, kappa: float) -> Signs:
