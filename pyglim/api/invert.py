@@ -26,7 +26,7 @@ def invert_rfs(
     Args:
         rfs: The station's P receiver functions, without moveout.
         dispersion: A table or a SURF96 file of Rayleigh and Love velocities, which are fitted too.
-        **options: Those of `pyglim invert`, such as `moho_range=(20, 50)` or `ice=2.1`, in km.
+        **options: Those of `pyglim invert`, such as `moho_range=(20, 50)` or `ice_km=2.1`.
 
     Returns:
         What vs.nc holds of a station: `vs`, `vs_low` and `vs_high` (median, 5% and 95%, in km/s) over `depth` (km

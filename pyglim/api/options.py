@@ -239,10 +239,10 @@ class InvertOptions(TypedDict, total=False):
     """The depth that sediment may reach, in km. 0 allows none. Default: 15.0."""
     max_drop: float
     """The most by which a layer may be slower than the one above it, in km/s. Default: 1.0."""
-    ice: float
+    ice_km: float
     """The known thickness of the ice under the sensor, in km. Default: 0.0."""
     ice_table: str | PathLike[str] | None
-    """A table with the columns `station` and `ice_km`. Stations that it lacks take `ice`. Not for `invert_rfs`."""
+    """A table with the columns `station` and `ice_km`. Stations that it lacks take `ice_km`. Not for `invert_rfs`."""
     window: Sequence[float]
     """The seconds of the RFs that are fitted. Default: (-5.0, 30.0)."""
     groups: int
@@ -304,7 +304,7 @@ class InvertRFsOptions(TypedDict, total=False):
     """The depth that sediment may reach, in km. 0 allows none. Default: 15.0."""
     max_drop: float
     """The most by which a layer may be slower than the one above it, in km/s. Default: 1.0."""
-    ice: float
+    ice_km: float
     """The known thickness of the ice under the sensor, in km. Default: 0.0."""
     window: Sequence[float]
     """The seconds of the RFs that are fitted. Default: (-5.0, 30.0)."""

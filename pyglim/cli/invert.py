@@ -61,9 +61,9 @@ def invert(
     max_drop: Annotated[
         float | None, _prior("By how much a layer may be slower than the one above. By default 1.", "KM_S")
     ] = None,
-    ice: Annotated[float | None, _prior("The known thickness of ice under the sensors.", "KM")] = None,
+    ice_km: Annotated[float | None, _prior("The known thickness of ice under the sensors.", "KM")] = None,
     ice_table: Annotated[
-        Path | None, _prior("A table of station and ice_km, such as hk.csv. Other stations take --ice.", "FILE")
+        Path | None, _prior("A table of station and ice_km, such as hk.csv. Other stations take --ice-km.", "FILE")
     ] = None,
     window: Annotated[Pair | None, _data("The seconds that are fitted. By default -5 30.", "START END")] = None,
     groups: Annotated[int | None, _data("Groups of slowness, each with one mean RF. By default 2.", "N")] = None,

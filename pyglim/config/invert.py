@@ -52,10 +52,10 @@ class InvertSettings(StationSettings):
     """The depth that sediment may reach, in km. 0 allows none."""
     max_drop: float = Field(default=1.0, ge=0, le=5)
     """The most by which a layer may be slower than the one above it, in km/s."""
-    ice: float = Field(default=0.0, ge=0, le=THICKEST_ICE_KM)
+    ice_km: float = Field(default=0.0, ge=0, le=THICKEST_ICE_KM)
     """The known thickness of the ice under the sensor, in km."""
     ice_table: Path | None = None
-    """A table with the columns `station` and `ice_km`. Stations that it lacks take `ice`. Not for `invert_rfs`."""
+    """A table with the columns `station` and `ice_km`. Stations that it lacks take `ice_km`. Not for `invert_rfs`."""
 
     window: Interval = (-5.0, 30.0)
     """The seconds of the RFs that are fitted."""

@@ -54,7 +54,7 @@ def own_settings(settings: InvertSettings, stations: list[str]) -> dict[str, Inv
     curves = _curves(settings, settings.dispersion.expanduser(), stations) if settings.dispersion else {}
     shared = StationInputs.checked({**dict(settings), "dispersion": None, "ice_table": None})
     return {
-        name: shared.model_copy(update={"ice": ice.get(name, settings.ice), "curves": curves.get(name)})
+        name: shared.model_copy(update={"ice_km": ice.get(name, settings.ice_km), "curves": curves.get(name)})
         for name in stations
     }
 
@@ -66,7 +66,7 @@ def _ice(settings: InvertSettings, path: Path, stations: list[str]) -> dict[str,
         raise InputError(f"{path} gives ice_km for none of the stations. Name them as NET.STA, like {stations[0]}.")
     if missing:
         count, names = counted(len(missing), "station"), some_of(missing, 3)
-        log.warning("%s gives no ice_km for %s (%s); %g km is used.", path, count, names, settings.ice)
+        log.warning("%s gives no ice_km for %s (%s); %g km is used.", path, count, names, settings.ice_km)
     return table
 
 

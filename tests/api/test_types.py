@@ -13,7 +13,9 @@ import pytest
 import pyglim
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
+from pyglim.config.invert import InvertSettings
 from pyglim.config.recipe import Recipe
+from pyglim.config.split import SplitSettings
 
 SCRIPT = """\
 import pyglim
@@ -56,8 +58,12 @@ def test_mypy_checks_a_users_script_against_the_installed_package(tmp_path):
     ("function", "settings", "left_out"),
     [
         (pyglim.compute_rfs, Recipe, ()),
-        (pyglim.hk_stack, HKSettings, ("pool", "vp_table")),
+        (pyglim.hk_stack, HKSettings, ("pool", "vp_table", "ice_table")),
         (pyglim.Database.hk, HKSettings, ()),
+        (pyglim.split_ps, SplitSettings, ("pool",)),
+        (pyglim.Database.split, SplitSettings, ()),
+        (pyglim.invert_rfs, InvertSettings, ("dispersion", "ice_table", "pool")),
+        (pyglim.Database.invert, InvertSettings, ()),
         (pyglim.Database.ccp, CCPSettings, ()),
     ],
 )

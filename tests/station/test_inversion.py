@@ -85,7 +85,7 @@ def test_the_troughs_of_a_water_level_are_not_taken_for_layers():
 
 
 def test_known_ice_is_fixed_and_counts_in_the_depths():
-    result = pyglim.invert_rfs(noisy([(2.5, *ICE), *ONE_LAYER], 0.03), ice=2.5, **QUICK)
+    result = pyglim.invert_rfs(noisy([(2.5, *ICE), *ONE_LAYER], 0.03), ice_km=2.5, **QUICK)
     assert result.moho_km == pytest.approx(37.5, abs=2)
     assert result.vs_low.sel(depth=2) == result.vs_high.sel(depth=2) == np.float32(ICE[1])
     assert result.vs_km_s == pytest.approx(3.6, abs=0.15)
@@ -144,7 +144,7 @@ def test_unusable_rfs_are_counted_and_short_ones_used(caplog):
         (pyglim.moveout, {}, "stretched by `moveout`"),
         (lambda _: pyglim.synthetic_rf(ONE_LAYER, 11, phase="S"), {}, "needs P receiver functions"),
         (lambda rfs: rfs, {"pool": 5}, "pool is for"),
-        (lambda rfs: rfs, {"ice": 2500}, "ice: should be less than"),
+        (lambda rfs: rfs, {"ice_km": 2500}, "ice_km: should be less than"),
         (lambda rfs: rfs, {"moho_range": (20, 120)}, "max_depth, which is 100"),
         (lambda rfs: rfs, {"vs_range": (2500, 4200)}, "vs_range is in km/s"),
     ],

@@ -39,7 +39,7 @@ def test_the_fast_rf_is_the_exact_one_in_any_frame_and_gaussian(rotation, gauss,
 def test_so_it_is_for_models_of_the_prior_and_under_ice():
     prior = Prior.of(InvertSettings(interfaces=(1, 8), sediment_vs=1.5))
     for model, ice in zip(from_prior(prior, 6, np.random.default_rng(1)), (0, 0, 0, 0, 1, 3), strict=True):
-        layers = layers_of(prior._replace(ice=ice), model)
+        layers = layers_of(prior._replace(ice_km=ice), model)
         assert error_of(pyglim.synthetic_rf(layers, 6.5, gauss=1.5), layers) < 0.01  # 2% of the ringing wraps around
 
 

@@ -50,6 +50,7 @@ _SAMPLES_PER_S = 1.3  # independent ones, in the misfit
 _VELOCITY_DOUBT = 0.015  # temperature and fabric change the ice's velocities by about this share
 _HIDDEN_KM = 0.07  # of ice, that firn and till too thin to show may stand for
 _GIVEN_LEEWAY = 0.04  # so ice of a known thickness may ring like ice that is this much thicker or thinner
+_LEAST_LEEWAY = 1e-6  # so that a value of nearly 0 has a range too
 _KNOWN_OVER_ROCK = 2.0  # less than _OVER_ROCK, for a cover of which there is other word
 _ECHOES = 1.5  # two-way times of S, by which the first trough has passed
 
@@ -182,7 +183,7 @@ def _least(fits: Iterable[Fitted]) -> Fitted:
 
 
 def _leeway(value: Numbers) -> tuple[float, float]:
-    return float(value) * (1 - _GIVEN_LEEWAY), float(value) * (1 + _GIVEN_LEEWAY)
+    return float(value) * (1 - _GIVEN_LEEWAY), float(value) * (1 + _GIVEN_LEEWAY) + _LEAST_LEEWAY
 
 
 def _with_till(ground: Ground) -> Ground:

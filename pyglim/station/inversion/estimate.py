@@ -135,9 +135,9 @@ def _site(pooled: Pooled, means: MeanRFs) -> dict[str, Any]:
 def _profile(prior: Prior, models: Table, depths: Floats) -> Found:
     layered = Layered.of(prior, models)
     columns = {
-        "vp_km_s": np.median(layered.mean_of_crust(layered.vp, prior.ice)),
-        "vs_km_s": np.median(layered.mean_of_crust(layered.vs, prior.ice)),
-        "ice_km": prior.ice,
+        "vp_km_s": np.median(layered.mean_of_crust(layered.vp, prior.ice_km)),
+        "vs_km_s": np.median(layered.mean_of_crust(layered.vs, prior.ice_km)),
+        "ice_km": prior.ice_km,
         "interfaces": np.median(models["count"] - 1),
         **dict(zip(("moho_km", "moho_low_km", "moho_high_km"), np.quantile(layered.moho, QUANTILES), strict=True)),
         **dict(zip(("kappa", "kappa_low", "kappa_high"), np.quantile(models["kappa"], QUANTILES), strict=True)),

@@ -62,7 +62,7 @@ class Prior(NamedTuple):
     sediment_vs: float
     sediment_depth: float
     max_drop: float
-    ice: float
+    ice_km: float
     amplitude_error: float
     fading: float
 
@@ -185,8 +185,8 @@ def crustal_vp(vs: float, kappa: float) -> float:
 @helper
 def fill_layers(prior: Prior, model: Model, layers: Floats) -> int:
     """Write the model, under its ice, as rows of thickness, Vp, Vs and density. Returns their number."""
-    first, count, mantle = int(prior.ice > 0), model["count"], first_of_mantle(prior, model)
-    layers[0, 0] = prior.ice
+    first, count, mantle = int(prior.ice_km > 0), model["count"], first_of_mantle(prior, model)
+    layers[0, 0] = prior.ice_km
     layers[0, 1], layers[0, 2], layers[0, 3] = ICE
     for layer in range(count):
         vs, row = model["vs"][layer], first + layer

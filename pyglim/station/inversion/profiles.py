@@ -25,7 +25,7 @@ class Layered(NamedTuple):
             layers = layers_of(prior, model)
             row[: len(layers)] = np.column_stack([np.cumsum(layers[:, 0]) - layers[:, 0], layers[:, 1:3]])
         top, vp, vs = np.moveaxis(rows, 2, 0)
-        return cls(top, vp, vs, models["count"] + (prior.ice > 0), moho_of(prior, models) + prior.ice)
+        return cls(top, vp, vs, models["count"] + (prior.ice_km > 0), moho_of(prior, models) + prior.ice_km)
 
     def mean_of_crust(self, velocity: Floats, ice: float) -> Floats:
         """Each model's thickness from the ice's base to the Moho, over the vertical travel time."""
