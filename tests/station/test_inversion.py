@@ -117,6 +117,13 @@ def test_short_chains_and_a_reversed_sensor_are_flagged():
     assert "poor_fit" in pyglim.invert_rfs(rfs.assign(rf=-rfs.rf), **QUICK)["flags"].item()
 
 
+def test_a_station_on_the_sea_floor_is_flagged():
+    rfs = noisy(ONE_LAYER, 0.03)
+    for elevation, is_flagged in ((-3000.0, True), (-100.0, False)):
+        sunk = rfs.assign_coords(station_elevation=("record", np.full(rfs.sizes["record"], elevation)))
+        assert ("water" in pyglim.invert_rfs(sunk, max_steps=5000)["flags"].item().split()) == is_flagged
+
+
 def test_rfs_of_another_unit_are_fitted_by_their_shape(caplog):
     rfs = noisy(ONE_LAYER, 0.03)
     result = pyglim.invert_rfs(rfs.assign(rf=rfs.rf / 100), **QUICK)

@@ -11,7 +11,6 @@ from pyglim.config.invert import InvertSettings
 from pyglim.config.recipe import is_shear
 from pyglim.errors import InputError
 from pyglim.forward.curves import Curves
-from pyglim.station.hk.flags import has_moved
 from pyglim.station.inversion import flags, outputs
 from pyglim.station.inversion.chain import LOST_ROOTS, STEPS, Run, Target
 from pyglim.station.inversion.dispersion_fit import DispersionModel, dispersion_model
@@ -100,7 +99,7 @@ def estimate(pooled: Pooled, settings: InvertSettings, points: int = 0) -> Resul
     row["vs_from"] = "dispersion" if dispersion.used.any() else "apparent_vs" if holds_apparent_vs else "prior"
     row |= {"r_hat": samples.r_hat, "steps": samples.counts[STEPS], "lost_roots": samples.counts[LOST_ROOTS]}
     row["edge_of"] = flags.edges(prior, _evenly(models, 1000))
-    row["flags"] = flags.raised(row, has_moved(pooled.members[0].table))
+    row["flags"] = flags.raised(row, pooled.members[0].table)
     row = {name: column.kind(row[name]) for name, column in outputs.COLUMNS.items()}
     return Result(row, {name: values.astype(np.float32) for name, values in arrays.items()})
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from pyglim.arrays import Floats, Table
 from pyglim.station.hk.flags import MEANINGS as HK_MEANINGS
+from pyglim.station.hk.flags import has_moved
+from pyglim.station.hk.water import is_under_water
 from pyglim.station.inversion.prior import Prior, first_of_mantle, vs_bounds
 from pyglim.station.inversion.profiles import at_depths, moho_of
 
@@ -21,12 +23,13 @@ MEANINGS = {
     "poor_fit": "flat layers do not explain the data",
     "edge": "the result leans on a bound of the prior, which the column `edge_of` names",
     "uncertain": f"the Moho's interval is over {_WIDEST_MOHO_KM:g} km wide",
+    "water": "the station is on the sea floor, and the models have no water",
     "moved": HK_MEANINGS["moved"],
 }
 
 
-def raised(row: dict[str, Any], moved: bool) -> str:
-    """The flags of a station's row."""
+def raised(row: dict[str, Any], sites: Table) -> str:
+    """The flags of a station's row. `sites` is the table of its own RFs."""
     flags = {
         "unconverged": not row["r_hat"] <= MOST_R_HAT,
         "poor_fit": not row["rf_fit"] >= _LEAST_FIT
@@ -34,7 +37,8 @@ def raised(row: dict[str, Any], moved: bool) -> str:
         or (row["n_dispersion"] and not row["dispersion_misfit"] <= _MOST_MISFIT),
         "edge": row["edge_of"],
         "uncertain": row["moho_high_km"] - row["moho_low_km"] > _WIDEST_MOHO_KM,
-        "moved": moved,
+        "water": is_under_water(sites[-1]),
+        "moved": has_moved(sites),
     }
     return " ".join(name for name in MEANINGS if flags[name])
 
