@@ -111,7 +111,7 @@ for module in pkgutil.iter_modules(config.__path__):
 
 def models(base=Frozen):
     for model in base.__subclasses__():
-        if model.__module__.startswith("pyglim.") and model is not Conventions:  # `rf import` checks those
+        if model.__module__.startswith("pyglim.config.") and model is not Conventions:  # `rf import` checks those
             yield model
             yield from models(model)
 

@@ -1,5 +1,6 @@
 """Deal tasks to workers as they come free."""
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -120,5 +121,8 @@ def single_threaded() -> AbstractContextManager[Any]:
     """Hold BLAS to one thread: workers already fill the cores, and sums then keep one order."""
     import numpy  # noqa: F401  (only a library that is loaded can be limited)
     from threadpoolctl import threadpool_limits
+
+    if os.environ.get("OPENBLAS_NUM_THREADS") != "1":  # the command sets it, and is spared this import
+        import scipy.linalg  # noqa: F401  (it has a BLAS of its own)
 
     return threadpool_limits(1)

@@ -80,7 +80,9 @@ def condition(records: Records, plan: Plan, responses: dict[int, Complexes], rec
     rotation = _to_zrt(plan) / plan.instruments["gain"][:, None, :] * (axis.count / aligned.shape[2])
     values = np.zeros((len(first), 3, axis.count // 2 + 1), np.complex64)
     with np.errstate(all="ignore"):  # a record that overflows is rejected later
-        spectra = filters.spectra(aligned, aligned.shape[2])[..., :kept] * inverse[which]
+        # In place: in a large batch `a * b` may be taken as `b * a`, which rounds complex numbers differently.
+        spectra = inverse[which]
+        spectra *= filters.spectra(aligned, aligned.shape[2])[..., :kept]
         spectra *= _delays(turns, kept)
         np.matmul(rotation.astype(np.float32), spectra.view(np.float32), out=values[..., :kept].view(np.float32))
     return Spectra(values, axis, min(nyquist, axis.rate / 2), first, last)
