@@ -67,7 +67,7 @@ def _stacked(output):
 
 
 @benchmark
-def start_up():
+def small_jobs():
     """whole commands on the 429 records of Bayan Obo, with default settings and two cores"""
     records = Path(os.environ.get("PYGLIM_TEST_DATA", "")).absolute() / "bayan-obo/sac"
     if not records.is_dir():

@@ -44,6 +44,7 @@ class Run(NamedTuple):
 
 
 def benchmark(function):
+    assert function.__name__ not in BENCHMARKS, "two benchmarks have one name"
     BENCHMARKS[function.__name__] = function
     return function
 
