@@ -22,7 +22,7 @@ _NOISE_GREY = "0.85"
 _CURVES = {"Rayleigh phase": BLUE, "Rayleigh group": RED, "Love phase": "#1b8a6b", "Love group": "#b07400"}
 _VS_FROM = {
     "dispersion": "absolute Vs from dispersion",
-    "apparent_vs": "no dispersion: absolute Vs rests on the RFs' apparent Vs",
+    "apparent_vs": "no dispersion: absolute Vs rests on the RFs' apparent Vs and the prior",
     "prior": "no dispersion: absolute Vs rests on the prior",
 }
 
