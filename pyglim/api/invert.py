@@ -43,7 +43,7 @@ def invert_rfs(
     """
     settings = InvertSettings.checked({"dispersion": dispersion, **options})
     if settings.ice_table:
-        raise InputError("ice_table is for `Database.invert`. Give this one station's thickness as ice.")
+        raise InputError("ice_table is for `Database.invert`. Give this one station's ice as ice_km.")
     if settings.pool:
         raise InputError("pool is for `Database.invert`, which knows the neighbours. This inverts one station.")
     station = one_station(rfs)
