@@ -5,11 +5,12 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
+from pyglim.api.lone_station import lone_station
 from pyglim.api.options import HKStackOptions
 from pyglim.api.signatures import with_options
 from pyglim.config.hk import HKSettings
 from pyglim.errors import InputError
-from pyglim.rf.dataset import one_station, with_meaning
+from pyglim.rf.dataset import with_meaning
 from pyglim.station.hk.estimate import check_rfs, estimate
 
 
@@ -36,15 +37,7 @@ def hk_stack(rfs: xr.Dataset, vp: float = 6.3, **options: Unpack[HKStackOptions]
         1.7
     """
     settings = HKSettings.checked({"vp": vp, **options})
-    if settings.vp_table:
-        raise InputError("vp_table is for `Database.hk`. Give this one station's velocity as vp.")
-    if settings.ice_table:
-        raise InputError("ice_table is for `Database.hk`. Give this one station's ice as ice_km.")
-    if settings.pool:
-        raise InputError("pool is for `Database.hk`, which knows the neighbours. This stacks one station.")
-    station = one_station(rfs)
-    if settings.equal_weights:
-        station.table["weight"] = 1
+    station = lone_station(rfs, settings, "hk")
     check_rfs(settings, station.phase, with_meaning(rfs).attrs.get("rotation"))
     # Masking a dataset with `where` leaves records that hold nothing, and they must not be counted.
     if not len(filled := np.flatnonzero(np.isfinite(station.traces["rf"].data).any(axis=1))):

@@ -5,13 +5,12 @@ from typing import Unpack
 
 import xarray as xr
 
+from pyglim.api.lone_station import lone_station
 from pyglim.api.options import InvertRFsOptions
 from pyglim.api.signatures import with_options
 from pyglim.config.invert import InvertSettings
-from pyglim.errors import InputError
 from pyglim.jobs.invert import own_settings
 from pyglim.parallel.pool import single_threaded
-from pyglim.rf.dataset import one_station
 from pyglim.station.inversion.estimate import check_rfs, curves_of, method
 from pyglim.station.inversion.outputs import coordinates
 from pyglim.station.pooling import Pooled
@@ -42,13 +41,7 @@ def invert_rfs(
         True
     """
     settings = InvertSettings.checked({"dispersion": dispersion, **options})
-    if settings.ice_table:
-        raise InputError("ice_table is for `Database.invert`. Give this one station's ice as ice_km.")
-    if settings.pool:
-        raise InputError("pool is for `Database.invert`, which knows the neighbours. This inverts one station.")
-    station = one_station(rfs)
-    if settings.equal_weights:
-        station.table["weight"] = 1
+    station = lone_station(rfs, settings, "invert")
     check_rfs(settings, station.phase, None)
     (own,) = own_settings(settings, [station.station]).values()
     inversion = method(points := len(curves_of(own)))

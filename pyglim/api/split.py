@@ -5,13 +5,12 @@ from typing import Unpack
 
 import xarray as xr
 
+from pyglim.api.lone_station import lone_station
 from pyglim.api.options import SplitPsOptions
 from pyglim.api.signatures import with_options
 from pyglim.config.split import SplitSettings
-from pyglim.errors import InputError
 from pyglim.jobs.pooling import neighbourhoods, read_pools
 from pyglim.jobs.query import StationReader
-from pyglim.rf.dataset import one_station
 from pyglim.station.pooling import Pooled
 from pyglim.station.splitting.estimate import SPLIT, check_rfs, estimate
 
@@ -40,11 +39,7 @@ def split_ps(rfs: xr.Dataset, **options: Unpack[SplitPsOptions]) -> xr.Dataset:
         (63, 0.4)
     """
     settings = SplitSettings.checked(options)
-    if settings.pool:
-        raise InputError("pool is for `Database.split`, which knows the neighbours. This measures one station.")
-    station = one_station(rfs)
-    if settings.equal_weights:
-        station.table["weight"] = 1
+    station = lone_station(rfs, settings, "split")
     check_rfs(settings, station.phase, None)
     return estimate(Pooled.of([station]), settings).to_dataset()
 

@@ -27,7 +27,7 @@ def hk(pool: Pool, query: Query, settings: HKSettings, table: Path | None = None
 
 def station_settings(settings: HKSettings, stations: list[str]) -> list[HKSettings]:
     vp = _own_vp(settings.vp_table.expanduser(), stations, settings.vp) if settings.vp_table else {}
-    ice = _own_ice(settings.ice_table.expanduser(), stations, settings.ice_km) if settings.ice_table else {}
+    ice = own_ice(settings.ice_table.expanduser(), stations, settings.ice_km) if settings.ice_table else {}
     return [
         settings.model_copy(update={"vp": vp.get(station, settings.vp), "ice_km": ice.get(station, settings.ice_km)})
         for station in stations
@@ -44,7 +44,8 @@ def _own_vp(path: Path, stations: list[str], otherwise: float) -> dict[str, floa
     return table
 
 
-def _own_ice(path: Path, stations: list[str], otherwise: float | None) -> dict[str, float]:
+def own_ice(path: Path, stations: list[str], otherwise: float | None) -> dict[str, float]:
+    """A table's ice in km. A warning tells of the stations that it lacks, which get `otherwise`, or are measured."""
     table = read_ice_table(path)
     _check_names(path, "ice", table, stations, "it is measured" if otherwise is None else f"{otherwise:g} km is used")
     return table
@@ -53,7 +54,10 @@ def _own_ice(path: Path, stations: list[str], otherwise: float | None) -> dict[s
 def _check_names(path: Path, what: str, named: Container[str], stations: list[str], instead: str) -> None:
     missing = [station for station in stations if station not in named]
     if len(missing) == len(stations):
-        raise InputError(f"{path} gives {what} for none of the stations. Name them as NET.STA, like {stations[0]}.")
+        raise InputError(
+            f"{path} gives {what} for none of the stations. Name them as NET.STA, like {stations[0]}, and fill in "
+            "their cells."
+        )
     if missing:
         count = counted(len(missing), "station")
         log.warning("%s gives no %s for %s, such as %s; %s.", path, what, count, missing[0], instead)

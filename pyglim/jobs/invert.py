@@ -8,9 +8,9 @@ from typing import Any
 from pyglim.config.invert import InvertSettings
 from pyglim.errors import InputError
 from pyglim.formats.dispersion import curves_by_station
-from pyglim.formats.hk import read_ice_table
 from pyglim.forward.curves import Curves
 from pyglim.jobs.finished import FinishedStations
+from pyglim.jobs.hk import own_ice
 from pyglim.jobs.query import Query
 from pyglim.jobs.runner import run_method
 from pyglim.parallel import Pool
@@ -18,7 +18,7 @@ from pyglim.resources import check_memory
 from pyglim.station.inversion.dispersion_fit import PERIOD_PER_KM
 from pyglim.station.inversion.estimate import StationInputs, curves_of, method
 from pyglim.store.guard import check_output
-from pyglim.text import counted, some_of
+from pyglim.text import counted
 
 log = logging.getLogger(__name__)
 _COVARIANCE_COPIES = 5  # that are held while a curve's errors are whitened
@@ -50,24 +50,13 @@ def invert(pool: Pool, query: Query, settings: InvertSettings, output: Path) -> 
 
 def own_settings(settings: InvertSettings, stations: list[str]) -> dict[str, InvertSettings]:
     """Each station's settings, with its ice and its dispersion in place of the files that hold them."""
-    ice = _ice(settings, settings.ice_table.expanduser(), stations) if settings.ice_table else {}
+    ice = own_ice(settings.ice_table.expanduser(), stations, settings.ice_km) if settings.ice_table else {}
     curves = _curves(settings, settings.dispersion.expanduser(), stations) if settings.dispersion else {}
     shared = StationInputs.checked({**dict(settings), "dispersion": None, "ice_table": None})
     return {
         name: shared.model_copy(update={"ice_km": ice.get(name, settings.ice_km), "curves": curves.get(name)})
         for name in stations
     }
-
-
-def _ice(settings: InvertSettings, path: Path, stations: list[str]) -> dict[str, float]:
-    table = read_ice_table(path)
-    missing = [station for station in stations if station not in table]
-    if len(missing) == len(stations):
-        raise InputError(f"{path} gives ice_km for none of the stations. Name them as NET.STA, like {stations[0]}.")
-    if missing:
-        count, names = counted(len(missing), "station"), some_of(missing, 3)
-        log.warning("%s gives no ice_km for %s (%s); %g km is used.", path, count, names, settings.ice_km)
-    return table
 
 
 def _curves(settings: InvertSettings, path: Path, stations: list[str]) -> dict[str, Curves]:
