@@ -1,13 +1,6 @@
-"""Make noisy receiver functions over a dipping Moho, find the dip again, and draw docs/images/dip.png.
-
-python examples/dipping_moho.py [FILE]
-"""
-
-import sys
-from pathlib import Path
+"""H-κ over a dipping Moho, on noisy synthetic receiver functions: `python examples/dipping_moho.py`."""
 
 import numpy as np
-from PIL import Image
 from scipy.ndimage import gaussian_filter1d
 
 import pyglim
@@ -23,7 +16,5 @@ for name in ("rf", "transverse"):
 result = pyglim.hk_stack(rfs, dip=True)
 print(f"H {result.h_km:.1f} km, dip {result.dip_deg:.1f}° towards {result.dip_direction_deg:.0f}°")
 figure = pyglim.plot_hk(result, rfs).figure
-figure.suptitle("Synthetic data", x=0.99, ha="right", fontsize="medium", color="0.4")
-path = sys.argv[1] if len(sys.argv) > 1 else Path(__file__).parents[1] / "docs/images/dip.png"
-figure.savefig(path, dpi=85)
-Image.open(path).convert("RGB").quantize(method=Image.Quantize.MAXCOVERAGE, kmeans=2).save(path, optimize=True)
+if __name__ == "__main__":
+    figure.savefig("dip.png")

@@ -1,13 +1,17 @@
 """Make the pictures of the manual's topic pages, each with a line that says what data it shows.
 
-    python examples/gallery.py [FOLDER] [--bayan-obo DATA]
+    python examples/gallery.py [FOLDER] [--data DATA] [--only GROUP ...]
 
-Without --bayan-obo it draws the synthetic ones, whose records come from the private module behind `pyglim demo`.
-With it, it draws the real ones. DATA holds waveforms/, events.csv and stations.csv of the 143 nodes at Bayan Obo:
-Pengfei Zuo's records, from DenseArrayToolkit (MIT licence).
+Without --data it draws the synthetic ones, whose records come from the private module behind `pyglim demo`.
+With it, it draws the real ones too. DATA is the folder that the tests know as PYGLIM_TEST_DATA. Its bayan-obo-month/
+and qaidam/ each hold waveforms/, events.csv and stations.csv: Pengfei Zuo's records, from DenseArrayToolkit (MIT
+licence). Its snu/ holds rf/ and nnall.dsp, from the joint96 tutorial of Herrmann (2013).
+
+tutorial_pictures.py and screenshots.py make the other pictures.
 """
 
 import argparse
+import runpy
 import tempfile
 from itertools import product
 from pathlib import Path
@@ -19,15 +23,18 @@ from matplotlib.font_manager import findfont
 from PIL import Image, ImageDraw, ImageFont, ImageOps
 
 import pyglim
+from pyglim.cli import app
 from pyglim.demo import synthetic
 from pyglim.store.documents import quakeml
 
 LINE = [(44.85, 7.5), (44.85, 11.1)]
 CROSS_LINE = [(44.35, 9.2), (45.35, 9.2)]
 DOCS = Path(__file__).parents[1] / "docs"
-DPI, LARGE_BYTES = 130, 200_000
+DPI, WIDEST_PIXELS, LARGE_BYTES = 130, 1300, 200_000
 SYNTHETIC = "Synthetic data"
-REAL = "Real data: Bayan Obo, Inner Mongolia (P. Zuo, DenseArrayToolkit)"
+BAYAN_OBO = "Real data: Bayan Obo, Inner Mongolia (P. Zuo, DenseArrayToolkit)"
+QAIDAM = "Real data: the Qaidam basin (P. Zuo, DenseArrayToolkit)"
+SEOUL = "Real data: SNU, Seoul (R. B. Herrmann's tutorial of joint96)"
 STATION, NOISY_STATION = "XS.S19", "XS.S04"
 
 
@@ -84,7 +91,7 @@ def made_up_world():
     return xr.Dataset({name: ("station", values) for name, values in columns.items()})
 
 
-def synthetic_figures(scratch):
+def array_figures(scratch, _data):
     """The name of each picture, and its figure or axes."""
     database = make_database(scratch)
     with database.ccp(spacing=0.1, radius=0.14, max_depth=80) as volume:
@@ -103,15 +110,43 @@ def synthetic_figures(scratch):
     yield "profile", pyglim.plot_profile(profile)
 
 
-def real_figures(scratch, data):
-    """The same for Bayan Obo. Only the last picture comes after calibration."""
+def layered_figures(_scratch, _data):
+    """Those of single synthetic stations. Three are drawn by the examples beside this file."""
+
+    def figure_of(example):
+        return runpy.run_path(str(Path(__file__).with_name(example)))["figure"]
+
+    yield "dip", figure_of("dipping_moho.py")
+    yield "ice", figure_of("ice_sheet.py")
+    yield "split", figure_of("anisotropic_crust.py")
+    crust = {"thickness": 40, "vp": 6.3, "vs": 3.6, "density": 2.8, "anisotropy_percent": 4, "trend": 63}
+    mantle = {"vp": 8.1, "vs": 4.5, "density": 3.3, "dip": 10, "dip_direction": 120}
+    rfs = pyglim.synthetic_rf([crust, mantle], slowness=6.4, back_azimuth=range(0, 360, 15))
+    yield "synthetics", pyglim.plot_rfs(rfs, window=(-2, 25))
+
+
+def imported(scratch, folder):
     database = pyglim.Database(scratch / "database", create=True)
-    database.import_files(data / "waveforms", events=data / "events.csv", stations=data / "stations.csv")
+    database.import_files(folder / "waveforms", events=folder / "events.csv", stations=folder / "stations.csv")
+    return database
+
+
+def command(*words):
+    """Run a command, for a table that only the commands write."""
+    app(list(map(str, words)), standalone_mode=False)
+
+
+def bayan_obo_figures(scratch, data):
+    """Only the last picture comes after calibration."""
+    database = imported(scratch, data / "bayan-obo-month")
     yield "record", pyglim.plot_record(database, "BY.BY059")
     yield "rejected_record", pyglim.plot_record(database, "BY.BY059", reason="low_snr")
     yield "quality", pyglim.plot_quality(database)
     yield "h_map", pyglim.plot_hk_map(database.hk(pool=25))
+    yield "split_map", pyglim.plot_split_map(database.split(pool=25))
     with database.ccp(max_depth=100) as volume:
+        section = volume.section([(41.2, 110), (42.3, 110)])
+        yield "bayan_obo", pyglim.plot_section(section, picks=volume.pick(30, 70))
         section = volume.section([(41.75, 109), (41.75, 111.5)])
         yield "section_picks", pyglim.plot_section(section, picks=volume.pick(25, 60))
 
@@ -124,6 +159,32 @@ def real_figures(scratch, data):
     before.suptitle("BY.BY109 as recorded")
     after.suptitle("After calibration")
     yield "turned_sensor", figure
+
+
+def qaidam_figures(scratch, data):
+    database, cover = imported(scratch, data / "qaidam"), scratch / "cover.csv"
+    command("hk", "--sediment", "--pool", 10, "--db", database.path, "-o", cover)
+    figure, axes = plt.subplots(2, figsize=(9, 6.5), layout="constrained")
+    for ax, table, title in zip(axes, (None, cover), ("Plain", "With --cover"), strict=True):
+        with database.ccp(max_depth=100, cover=table) as volume:
+            pyglim.plot_section(volume.section(volume.station_line()), ax=ax, limit=0.1)
+        ax.set_title(title, pad=24)
+    yield "cover", figure
+
+
+def seoul_figures(scratch, data):
+    command("rf", "import", data / "snu/rf", "--dialect", "cps", "--recipe", "P", "--db", scratch / "database")
+    command("invert", "--dispersion", data / "snu/nnall.dsp", "--db", scratch / "database")
+    yield "vs", pyglim.plot_vs(xr.load_dataset(scratch / "database/results/vs.nc"))
+
+
+GROUPS = {
+    "array": (array_figures, SYNTHETIC),
+    "layers": (layered_figures, SYNTHETIC),
+    "bayan-obo": (bayan_obo_figures, BAYAN_OBO),
+    "qaidam": (qaidam_figures, QAIDAM),
+    "seoul": (seoul_figures, SEOUL),
+}
 
 
 def label(path, text, output):
@@ -140,16 +201,21 @@ def label(path, text, output):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", nargs="?", type=Path, default=DOCS / "images")
-    parser.add_argument("--bayan-obo", type=Path, metavar="DATA", dest="data")
+    parser.add_argument("--data", type=Path)
+    parser.add_argument("--only", nargs="+", choices=GROUPS, default=list(GROUPS))
     arguments = parser.parse_args()
     arguments.folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory() as scratch:
-        real = arguments.data is not None
-        for name, drawn in real_figures(Path(scratch), arguments.data) if real else synthetic_figures(Path(scratch)):
-            path = arguments.folder / f"{name}.png"
-            drawn.figure.savefig(path, dpi=DPI)
-            plt.close(drawn.figure)
-            label(path, REAL if real else SYNTHETIC, path)
+    for group in arguments.only:
+        figures, credit = GROUPS[group]
+        if credit != SYNTHETIC and not arguments.data:
+            print(f"Left out {group}, which needs --data.")
+            continue
+        with tempfile.TemporaryDirectory() as scratch:
+            for name, drawn in figures(Path(scratch), arguments.data):
+                path = arguments.folder / f"{name}.png"
+                drawn.figure.savefig(path, dpi=min(DPI, WIDEST_PIXELS / drawn.figure.get_figwidth()))
+                plt.close(drawn.figure)
+                label(path, credit, path)
 
 
 if __name__ == "__main__":

@@ -14,4 +14,6 @@ for ice in (False, True):
     result = pyglim.hk_stack(rfs, ice=ice)
     print(f"ice={ice}: H {result.h_km.item():.1f} km, κ {result.kappa.item():.2f}  {result.flags.item()}")
 print(f"Ice: {result.ice_km.item():.2f} ± {result.ice_std_km.item():.2f} km")
-pyglim.plot_hk(result, rfs).figure.savefig("ice.png", dpi=90)
+figure = pyglim.plot_hk(result, rfs).figure
+if __name__ == "__main__":
+    figure.savefig("ice.png")
