@@ -1,4 +1,4 @@
-"""Opening vs.nc, the file of Vs profiles that `pyglim invert` writes."""
+"""Opening vs.nc, the file of Vs profiles that `pyglim invert` writes, and recognising its table."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,6 +8,16 @@ from pyglim.store.version import check_format
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_HEADER_BYTES = 2000
+
+
+def is_table_of_profiles(path: Path) -> bool:
+    """Whether a file is like vs.csv."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return b"moho_low_km" in file.read(_HEADER_BYTES)
 
 
 def open_profiles(path: Path) -> "xr.Dataset":

@@ -9,6 +9,8 @@ from typing import Any
 from pyglim.config.hk import HKSettings
 from pyglim.errors import InputError
 from pyglim.formats.hk import read_ice_table, read_vp_table
+from pyglim.formats.models_profiles import holds_profiles
+from pyglim.formats.vs_profiles import is_table_of_profiles
 from pyglim.jobs.query import Query
 from pyglim.jobs.runner import run_method
 from pyglim.parallel import Pool
@@ -22,7 +24,10 @@ def hk(pool: Pool, query: Query, settings: HKSettings, table: Path | None = None
     """The columns of hk.csv. With `table` they are written there, and the stacks beside it."""
     tables = [settings.vp_table, settings.ice_table]
     own_settings = partial(station_settings, settings) if any(tables) else None
-    return run_method(pool, query, hk_method(settings), settings, table, own_settings, tables)
+    columns = run_method(pool, query, hk_method(settings), settings, table, own_settings, tables)
+    if settings.vp_table:
+        _check_sediment_is_counted_once(settings.vp_table.expanduser(), settings.vp, columns)
+    return columns
 
 
 def station_settings(settings: HKSettings, stations: list[str]) -> list[HKSettings]:
@@ -42,6 +47,23 @@ def _own_vp(path: Path, stations: list[str], otherwise: float) -> dict[str, floa
         count = counted(len(doubted), "station")
         log.warning("%s flags the profile of %s, such as %s; %s there.", path, count, doubted[0], instead)
     return table
+
+
+def _check_sediment_is_counted_once(path: Path, otherwise: float, columns: dict[str, list[Any]]) -> None:
+    """A profile's mean Vp includes any sediment, but under measured sediment the stack needs that of the rock."""
+    names = ("station", "vp_km_s", "sediment_km", "sediment_vp_km_s")
+    too_thin = {
+        station: km * (vp / slow - 1)
+        for station, vp, km, slow in zip(*(columns[name] for name in names), strict=True)
+        if km > 0 and vp != otherwise and vp > slow
+    }
+    if too_thin and (holds_profiles(path) or is_table_of_profiles(path)):
+        worst = max(too_thin, key=too_thin.__getitem__)
+        log.warning(
+            "The Vp of %s is a mean with the sediment, and was taken for the rock under it. So H is too thin at %s, "
+            "most at %s, by about %.1f km. Use the profiles' own moho_km there, or give the rock's Vp in a table.",
+            *(path, counted(len(too_thin), "station"), worst, too_thin[worst]),
+        )
 
 
 def own_ice(path: Path, stations: list[str], otherwise: float | None) -> dict[str, float]:

@@ -1,6 +1,8 @@
 """`pyglim invert`: a profile of Vs under every station of a database."""
 
 import logging
+from collections.abc import Container
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,8 @@ from typing import Any
 from pyglim.config.invert import InvertSettings
 from pyglim.errors import InputError
 from pyglim.formats.dispersion import curves_by_station
+from pyglim.formats.models_profiles import holds_profiles
+from pyglim.formats.vs_profiles import is_table_of_profiles, open_profiles
 from pyglim.forward.curves import Curves
 from pyglim.jobs.finished import FinishedStations
 from pyglim.jobs.hk import own_ice
@@ -18,7 +22,7 @@ from pyglim.resources import check_memory
 from pyglim.station.inversion.dispersion_fit import PERIOD_PER_KM
 from pyglim.station.inversion.estimate import StationInputs, curves_of, method
 from pyglim.store.guard import check_output
-from pyglim.text import counted
+from pyglim.text import counted, some_of
 
 log = logging.getLogger(__name__)
 _COVARIANCE_COPIES = 5  # that are held while a curve's errors are whitened
@@ -37,15 +41,32 @@ def invert(pool: Pool, query: Query, settings: InvertSettings, output: Path) -> 
         raise InputError(f"The profiles are netCDF, and their table is put beside them. Name {output.stem}.nc.")
     readers = query.readers()
     own = own_settings(settings, [reader.station for reader in readers])
+    check_output(table := table_beside(output), [*query.inputs(), *inputs])
+    if table.is_file() and table.stat().st_size and not (holds_profiles(output) or is_table_of_profiles(table)):
+        raise InputError(f"The table of {output} would replace {table}, which holds other data. Choose another name.")
+    _warn_of_dropped(output, own)
     inversion = method(max(len(curves_of(one)) for one in own.values()))
     finished = FinishedStations.beside(output)
     resuming = replace(inversion, estimate=finished.keeping(inversion))
-    table = table_beside(output)
     columns = run_method(
         pool, query, resuming, settings, table, lambda _: list(own.values()), inputs, grids=output, readers=readers
     )
     finished.forget(columns["station"])
     return columns
+
+
+def _warn_of_dropped(output: Path, stations: Container[str]) -> None:
+    """Profiles take long to make, and whoever redoes one station may expect the file to keep the others."""
+    if not holds_profiles(output):
+        return
+    with suppress(InputError, KeyError), open_profiles(output) as old:
+        profiled = old["station"].values[old["n"].values > 0].tolist()
+        if dropped := [name for name in profiled if name not in stations]:
+            log.warning(
+                "This run replaces %s, and drops the profiles of %s: %s. "
+                "To keep them, stop it now, and name another output.",
+                *(output, counted(len(dropped), "other station"), some_of(dropped, 3)),
+            )
 
 
 def own_settings(settings: InvertSettings, stations: list[str]) -> dict[str, InvertSettings]:

@@ -8,6 +8,7 @@ import xarray as xr
 from inversions import write_curves
 from support import ARRAY, cli, launch
 
+from pyglim import InputError
 from pyglim.station.inversion import estimate
 
 BRIEF = {"interfaces": (1, 3), "max_steps": 12_000, "max_gauss": 1.0, "jobs": 1}
@@ -94,3 +95,20 @@ def test_mistakes_are_refused_before_any_work(array, run, tmp_path):
     assert "Raise max_depth" in run(f"{start} --dispersion long.csv -o vs.nc", 2)
     (tmp_path / "ice.csv").write_text("station,ice_km\nYY.FAR,2\n")
     assert "none of the stations" in run(f"{start} --ice-table ice.csv -o vs.nc", 2)
+
+
+def test_a_table_that_was_not_named_is_not_replaced(array, tmp_path):
+    (theirs := tmp_path / "stations.csv").write_text("station,latitude\nXA.ONE,45\n")
+    with pytest.raises(InputError, match="holds other data"):
+        array.invert("XA.ONE", output=tmp_path / "stations.nc", **BRIEF)
+    assert theirs.read_text() == "station,latitude\nXA.ONE,45\n"
+
+
+def test_a_run_on_fewer_stations_says_which_profiles_it_drops(array, tmp_path, caplog):
+    output = tmp_path / "vs.nc"
+    array.invert("XA.ONE", output=output, **BRIEF)
+    output.unlink()  # its table alone is no obstacle
+    array.invert("XA.*", output=output, **BRIEF)
+    assert "drops" not in caplog.text
+    array.invert("XA.ONE", output=output, **BRIEF)
+    assert "drops the profiles of 1 other station: XA.TWO." in caplog.text
