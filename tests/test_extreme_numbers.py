@@ -28,6 +28,7 @@ from pyglim.cli import app
 from pyglim.config.base import Frozen
 from pyglim.config.ccp import CCPSettings
 from pyglim.config.hk import HKSettings
+from pyglim.config.invert import InvertSettings
 from pyglim.config.ready_made import Conventions
 from pyglim.config.recipe import Recipe
 from pyglim.config.selection import Selection
@@ -157,6 +158,11 @@ def users(tiny):
     def split(values):
         assert np.isfinite(db.split("XA.ONE", jobs=1, **values)["delay_s"]).all()
 
+    def invert(values):
+        values = {"chains": 2, "temperatures": 1, **values}
+        values["max_steps"] = max(100 * values["chains"] * values["temperatures"], 1000)  # the least that is allowed
+        assert np.isfinite(pyglim.invert_rfs(db.receiver_functions("XA.ONE"), **values)["vs"]).all()
+
     def ccp(values):
         with db.ccp(tiny / "out.nc", jobs=1, **{"max_depth": 60, "spacing": 0.2, **values}) as volume:
             assert np.isfinite(volume.dataset["amplitude"]).any()
@@ -164,7 +170,8 @@ def users(tiny):
     def select(values):
         assert db.receiver_functions("XA.ONE", select=values).sizes["record"]
 
-    return {Recipe: process, Raw: store, HKSettings: hk, SplitSettings: split, CCPSettings: ccp, Selection: select}
+    methods = {HKSettings: hk, SplitSettings: split, InvertSettings: invert, CCPSettings: ccp}
+    return {Recipe: process, Raw: store, Selection: select, **methods}
 
 
 @pytest.mark.parametrize(("model", "name"), SETTINGS, ids=[f"{m.__name__}.{name}" for m, name in SETTINGS])

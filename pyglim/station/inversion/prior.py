@@ -71,7 +71,8 @@ class Prior(NamedTuple):
         """The prior that these settings state."""
         prior = cls(*(getattr(settings, name) for name in cls._fields))
         vs, kappa = np.clip(prior.crust_vs, *prior.vs_range), np.clip(prior.crust_kappa, *prior.kappa_range)
-        return prior._replace(crust_vs=float(vs), crust_kappa=float(kappa))
+        fading = prior.fading if min(LOSS_SIZES) * prior.fading else 0.0  # the product may underflow
+        return prior._replace(crust_vs=float(vs), crust_kappa=float(kappa), fading=fading)
 
     def draw(self, count: int, random: np.random.Generator) -> Table:
         """So many independent models. Those that are then kept by `log_crust_weight` follow the prior."""
