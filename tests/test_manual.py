@@ -68,6 +68,9 @@ def users_files(tmp_path_factory):
     (folder / "stations.csv").write_text("network,station,latitude,longitude,elevation_m\nXA,ONE,45,10,0\n")
     (folder / "gmt.txt").write_text("10 45 ONE\n")
     (folder / "list.txt").write_text("2021-01-10 03:54:14 -24 -66.6 217 Mw 6.1\n")
+    (curves,) = (text for text in blocks(interface.ROOT / "docs/inversion.md", "text") if text.startswith("station,"))
+    (folder / "curves.csv").write_text(curves)
+    (folder / "ice.csv").write_text("station,ice_km\nXA.S01,0\nXA.S05,0.1\n")
     for name, kind in (("records", "gztar"), ("more", "zip")):
         shutil.make_archive(folder / name, kind, folder / "waveforms")
     return folder
@@ -130,12 +133,10 @@ def test_a_docstring_gives_each_parameter_and_what_is_returned(name):
 
 def is_only_parsed(words):
     """Downloads need the internet, reports and the explorer have their own tests, other RF files are the user's,
-    and the demo has no replaced records, stations of Bayan Obo, dispersion, ice or converged profiles."""
+    and the demo has no replaced records or stations of Bayan Obo."""
     return (
         words[0] in ("demo", "report", "explore")
         or any(word.startswith("BY.") for word in words)
-        or not {"--dispersion", "--ice-table"}.isdisjoint(words)
-        or (words[0] in ("ccp", "hk") and any(word.endswith("vs.nc") for word in words))
         or words[:2] in (["rf", "import"], ["db", "restore"])
         or (words[:2] == ["db", "update"] and "--offline" not in words)
     )
@@ -222,9 +223,15 @@ def test_each_picture_stands_on_one_page_and_is_small():
     pages = [page for page in PAGES[1:] if page.name != "index.md"]
     shown = [name for page in pages for name in re.findall(r"\]\((images/\S+)\)", page.read_text(encoding="utf-8"))]
     assert len(shown) == len(set(shown))
-    drawn = re.findall(r'yield "(\w+)"', (interface.ROOT / "examples/gallery.py").read_text(encoding="utf-8"))
-    assert {f"images/{name}.png" for name in drawn} <= set(shown)
     assert all((docs / name).stat().st_size <= 200_000 for name in shown)
+
+
+def test_each_picture_is_shown_and_has_a_script_that_makes_it():
+    """The tutorial's are made by its own commands."""
+    scripts = "".join(path.read_text("utf-8") for path in (interface.ROOT / "examples").glob("*.py"))
+    shown = re.findall(r"images/(\w+)\.png", "".join(page.read_text("utf-8") for page in PAGES))
+    kept = {path.stem for path in (interface.ROOT / "docs/images").glob("*.png")}
+    assert set(re.findall(r'yield "(\w+)"', scripts)) == kept == set(shown)
 
 
 def test_every_figure_is_listed():
