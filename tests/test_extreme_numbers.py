@@ -201,6 +201,7 @@ ARGUMENTS = {
     "export": "v.nc -o out.nc --depth 34 36",
     "hk": "-o out.csv",
     "split": "-o out.csv",
+    "invert": "--max-steps 2400",
     "rf import": "rfs --recipe theirs",
     "plot section": "v.nc --from 45 9.8 --to 45 10.5 --no-locator",
     "plot slice": "v.nc --depth 35",
