@@ -77,8 +77,7 @@ def _check_names(path: Path, what: str, named: Container[str], stations: list[st
     missing = [station for station in stations if station not in named]
     if len(missing) == len(stations):
         raise InputError(
-            f"{path} gives {what} for none of the stations. Name them as NET.STA, like {stations[0]}, and fill in "
-            "their cells."
+            f"{path} gives {what} for none of the stations. Name them as NET.STA, like {stations[0]}, with values."
         )
     if missing:
         count = counted(len(missing), "station")
