@@ -18,11 +18,27 @@ from pyglim.store.version import FORMAT, check_format
 
 
 @contextmanager
-def create(path: Path) -> Iterator[h5py.File]:
-    """A new ASDF file. Its QuakeML has no event unless the block writes one.
+def create(path: Path, *, has_waveforms: bool = False) -> Iterator[h5py.File]:
+    """A new ASDF file, or one that has only its waveforms yet. Its QuakeML has no event unless the block writes one.
 
     Its parts are written through h5py's low-level interface, which is several times as fast as the usual one.
     """
+    name = os.fsencode(path)
+    if has_waveforms:
+        opened = h5py.h5f.open(name, h5py.h5f.ACC_RDWR, _unbuffered())
+    else:
+        opened = h5py.h5f.create(name, h5py.h5f.ACC_TRUNC, fapl=_unbuffered())
+    with h5py.File(opened) as file:
+        annotate(file.id, file_format="ASDF", file_format_version="1.0.3")
+        for group in (b"AuxiliaryData", b"Provenance", *([] if has_waveforms else [b"Waveforms"])):
+            h5py.h5g.create(file.id, group)
+        yield file
+        if not file.id.links.exists(b"QuakeML"):
+            write_document(file, "QuakeML", quakeml(np.empty(0)))
+
+
+@cache
+def _unbuffered() -> Any:
     access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
     access.set_libver_bounds(h5py.h5f.LIBVER_V18, h5py.h5f.LIBVER_V110)
     access.set_file_locking(False, True)
@@ -30,18 +46,7 @@ def create(path: Path) -> Iterator[h5py.File]:
     # was full for a moment would then leave a hole in a file that passes for whole.
     access.set_sieve_buf_size(0)
     access.set_cache(0, 1, 0, 1.0)
-    with h5py.File(h5py.h5f.create(os.fsencode(path), h5py.h5f.ACC_TRUNC, fapl=access)) as file:
-        annotate(file.id, file_format="ASDF", file_format_version="1.0.3")
-        for group in ("Waveforms", "AuxiliaryData", "Provenance"):
-            new_group(file, group)
-        yield file
-        if not file.id.links.exists(b"QuakeML"):
-            write_document(file, "QuakeML", quakeml(np.empty(0)))
-
-
-def new_group(file: h5py.File, name: str) -> Any:
-    """Make a group, and return its identifier."""
-    return h5py.h5g.create(file.id, name.encode())
+    return access
 
 
 def new_dataset(
@@ -55,10 +60,10 @@ def new_dataset(
 ) -> Any:
     """Make a dataset and the groups above it, and return its identifier. By default it is contiguous."""
     space = h5py.h5s.create_simple(shape, (h5py.h5s.UNLIMITED,) if resizable else None)
-    return h5py.h5d.create(file.id, name.encode(), hdf_type(dtype), space, layout or plain_layout(), _with_parents())
+    return h5py.h5d.create(file.id, name.encode(), hdf_type(dtype), space, layout or _plain_layout(), _with_parents())
 
 
-def plain_layout() -> Any:
+def _plain_layout() -> Any:
     """The properties of a new dataset. It has no time stamps."""
     layout = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     layout.set_obj_track_times(False)
@@ -74,7 +79,7 @@ def write_rows(dataset: Any, first: int, data: Table) -> None:
 
 def write_document(file: h5py.File, name: str, content: bytes) -> None:
     """Store XML as ASDF wants it, in a resizable array of bytes."""
-    layout, data = plain_layout(), np.frombuffer(content, np.int8)
+    layout, data = _plain_layout(), np.frombuffer(content, np.int8)
     layout.set_chunk((min(max(len(content), 1), 1 << 20),))
     layout.set_deflate(1)
     _write_whole(new_dataset(file, name, data.dtype, data.shape, layout, resizable=True), data)
@@ -82,7 +87,7 @@ def write_document(file: h5py.File, name: str, content: bytes) -> None:
 
 def write_array(file: h5py.File, name: str, data: Any, **attributes: Any) -> None:
     """Store an array under /AuxiliaryData, with a checksum that HDF5 tests whenever it is read."""
-    layout, data = plain_layout(), np.ascontiguousarray(as_stored(data))
+    layout, data = _plain_layout(), np.ascontiguousarray(as_stored(data))
     if data.size:
         layout.set_chunk(data.shape)
         layout.set_fletcher32()

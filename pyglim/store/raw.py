@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
 import h5py
 import numpy as np
 
-from pyglim.arrays import Floats, Integers, Mask, Table, batches, blank, last_of_each
+from pyglim.arrays import Integers, Mask, Table, batches, blank, last_of_each
 from pyglim.errors import DamagedFileError
 from pyglim.rf.channels import EPOCH, Channels
 from pyglim.rf.cut import checksum
@@ -22,9 +22,11 @@ from pyglim.rf.records import EVENT, RECORD, Records, record_keys
 from pyglim.store import asdf, documents, segments
 from pyglim.store.documents import Metadata
 from pyglim.store.segments import Segment
+from pyglim.store.trace_layout import TraceFile
 
 _COPY_BATCH = 256
 _GATHERED = 64
+_BUFFER_BYTES = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,16 +118,18 @@ class RawStation:
         for segment in absorbed:  # or the merge would give damaged tables a new, valid checksum
             segments.verify(self.folder / segment.name)
         metadata = metadata or self.metadata()
-        with segments.new_segment(self.folder, absorbed) as path, asdf.create(path) as file:
-            waveforms = _Waveforms(file, self.station)
-            for batch in _gathered(chain([first] if first else [], new)):
-                waveforms.add(batch)
-            for batch in self._carried_over(absorbed, np.concatenate([waveforms.table(), self.records[drop]])):
-                waveforms.add(batch)
-            records = waveforms.table()
+        with segments.new_segment(self.folder, absorbed) as path:
+            with path.open("xb", buffering=_BUFFER_BYTES) as stream:
+                waveforms = _Waveforms(stream, self.station)
+                for batch in _gathered(chain([first] if first else [], new)):
+                    waveforms.add(batch)
+                for batch in self._carried_over(absorbed, np.concatenate([waveforms.table(), self.records[drop]])):
+                    waveforms.add(batch)
+                records = waveforms.finish()
             # A merge may absorb a revision of an event whose record lies in an older segment.
             wanted = np.concatenate([records["event"], revised, self._event_keys(absorbed)])
-            _write_tables(file, self.station, records, events[np.isin(events["event"], wanted)], metadata)
+            with asdf.create(path, has_waveforms=True) as file:
+                _write_tables(file, self.station, records, events[np.isin(events["event"], wanted)], metadata)
         return RawStation.open(self.station, self.folder)
 
     def _carried_over(self, absorbed: Sequence[Segment], replaced: Table) -> Iterator[Records]:
@@ -164,50 +168,40 @@ def _write_tables(file: h5py.File, station: str, records: Table, events: Table, 
 
 
 class _Waveforms:
-    """Writes a dataset for each trace, which is most of the cost of storing a record."""
+    """Writes records' traces under ASDF's names, and collects their rows."""
 
-    def __init__(self, file: h5py.File, station: str) -> None:
-        self._station = documents.asdf_station(station)
-        self._group = asdf.new_group(file, f"Waveforms/{self._station}")
-        self._layout = asdf.plain_layout()
-        self._scalar = h5py.h5s.create(h5py.h5s.SCALAR)
-        self._names: set[bytes] = set()
+    def __init__(self, stream: BinaryIO, station: str) -> None:
+        self._file, self._station = TraceFile(stream), documents.asdf_station(station)
         self._rows = bytearray()  # joining thousands of small tables is slow, and joining their bytes is not
+        self._offsets: list[int] = []
 
     def table(self) -> Table:
-        return np.frombuffer(self._rows.copy(), RECORD)
+        table = np.frombuffer(self._rows.copy(), RECORD)
+        table["offset"] = np.reshape(self._offsets, (-1, 3))
+        return table
+
+    def finish(self) -> Table:
+        self._file.finish(self._station)
+        return self.table()
 
     def add(self, records: Records) -> None:
-        table = records.table.copy()
-        columns = (
-            table[name].tolist() for name in ("event", "location", "channels", "start", "samples", "sampling_rate")
-        )
-        for row, (event, location, channels, starts, counts, rate) in enumerate(zip(*columns, strict=True)):
-            shared = [(b"sampling_rate", np.array(rate)), (b"event_id", np.array(documents.event_id(event), "S"))]
-            for component, (channel, start, count) in enumerate(zip(channels, starts, counts, strict=True)):
+        names = ("event", "location", "channels", "start", "samples", "sampling_rate")
+        columns = (records.table[name].tolist() for name in names)
+        for data, event, location, channels, starts, counts, rate in zip(records.data, *columns, strict=True):
+            event_id = documents.event_id(event).encode()
+            for trace, channel, start, count in zip(data, channels, starts, counts, strict=True):
                 name = self._name(location, channel, start, start + (count - 1) / rate)
-                attributes = [*shared, (b"starttime", np.array(round(start * 1e6) * 1000))]
-                table["offset"][row, component] = self._write(name, records.data[row, component, :count], attributes)
-        self._rows += table.tobytes()
+                self._offsets.append(self._file.add(name, trace[:count], round(start * 1e6) * 1000, rate, event_id))
+        self._rows += records.table.tobytes()
 
     def _name(self, location: str, channel: str, start: float, end: float) -> bytes:
         first, last = _time(math.floor(start)), _time(math.floor(end))
         name = plain = f"{self._station}.{_codes(location, channel)}__{first}__{last}__raw_recording".encode()
         copies = 1
-        while name in self._names:  # two windows that one short file both fills
+        while name in self._file.traces:  # two windows that one short file both fills
             copies += 1
             name = b"%s_%d" % (plain, copies)
-        self._names.add(name)
         return name
-
-    def _write(self, name: bytes, samples: Floats, attributes: list[tuple[bytes, Any]]) -> int:
-        kind = asdf.hdf_type(samples.dtype)
-        dataset = h5py.h5d.create(self._group, name, kind, _space(len(samples)), self._layout)
-        dataset.write(h5py.h5s.ALL, h5py.h5s.ALL, samples, kind)
-        for key, value in attributes:
-            kind = asdf.hdf_type(value.dtype)
-            h5py.h5a.create(dataset, key, kind, self._scalar).write(value, kind)
-        return int(dataset.get_offset())
 
 
 @lru_cache(2)  # a record's traces mostly start and end together
@@ -218,8 +212,3 @@ def _time(second: int) -> str:
 @cache
 def _codes(location: str, channel: str) -> str:
     return ".".join(documents.asdf_channel(location, channel))
-
-
-@cache
-def _space(count: int) -> Any:
-    return h5py.h5s.create_simple((count,))
