@@ -54,7 +54,7 @@ def survey(content: bytes) -> Survey:
     """Read the headers."""
     if length := regular_length(content):
         with suppress(PymseedError, ValueError, InputError), MS3TraceList.from_buffer(content) as traces:
-            spans = [Span(*codes, run.starttime_seconds, run.endtime_seconds) for codes, run in _runs(traces)]
+            spans = [Span(*codes, run.starttime_seconds, run.endtime_seconds) for codes, run, _ in _runs(traces)]
             return Survey(spans, len(content), 0, whole=True, regular=length)
     parts, tail = list(split(content)), []
     while parts and isinstance(last := parts[-1], bytes):
@@ -109,15 +109,15 @@ def read_pieces(
 
 def _all_at_once(content: bytes, window: Window | None) -> list[tuple[str, Piece]] | None:
     """Each piece with its station; None if any record needs a closer look."""
-    times = dict(zip(("starttime", "endtime"), (f"{iso_time(time)}Z" for time in window or ()), strict=False))
+    start, end = (f"{iso_time(window[0])}Z", f"{iso_time(window[1])}Z") if window else (None, None)
     with suppress(PymseedError, ValueError, InputError), MS3TraceList() as traces:
-        traces.add_buffer(content, unpack_data=True, **times)  # type: ignore[arg-type]
+        traces.add_buffer(content, unpack_data=True, starttime=start, endtime=end)
         if failed_check():
             return None
         found = []
-        for (station, location, channel), run in _runs(traces):
-            if run.sampletype != "t":
-                piece = Piece(location, channel, run.starttime_seconds, run.samprate, run.take_np_datasamples())
+        for (station, location, channel), run, rate in _runs(traces):
+            if (samples := run.datasamples).format in "ifd":  # and not text
+                piece = Piece(location, channel, run.starttime_seconds, rate, np.array(samples))
                 if abs(piece.end - run.endtime_seconds) >= TIME_TOLERANCE_S:  # blockette 100 has another rate
                     return None
                 found.append((station, piece))
@@ -181,8 +181,11 @@ def encode(station: str, pieces: Iterable[Piece], version: int = 2) -> list[byte
     return records
 
 
-def _runs(traces: MS3TraceList) -> Iterator[tuple[Codes, Any]]:
-    """Each run of samples that libmseed has joined."""
-    for trace in traces:
-        codes = codes_of(trace.sourceid)
-        yield from ((codes, run) for run in trace if run.samprate > 0 and run.samplecnt)
+def _runs(traces: MS3TraceList) -> list[tuple[Codes, Any, float]]:
+    """Each run of samples that libmseed has joined, and its rate."""
+    return [
+        (codes_of(trace.sourceid), run, rate)
+        for trace in traces
+        for run in trace
+        if (rate := run.samprate) > 0 and run.samplecnt
+    ]

@@ -3,14 +3,14 @@
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pyglim.arrays import Floats, blank
 from pyglim.config.settings import Raw
 from pyglim.rf.components import only
-from pyglim.rf.defects import is_clipped, may_be_filled, unfilled_span
+from pyglim.rf.defects import has_flats, is_clipped, may_be_filled, unfilled_span
 from pyglim.rf.records import RECORD, Records
 from pyglim.rf.sampling import Piece, at_one_rate, resample, spliced
 
@@ -25,48 +25,65 @@ class UnusableError(Exception):
         self.seen = seen
 
 
+class Cut(NamedTuple):
+    """Three channels about an onset, at one rate."""
+
+    pieces: list[Piece]
+    original_rate: float
+    gap: bool
+    clipped: bool
+
+
 class _Stretch(NamedTuple):
     """The gapless stretch of a channel that holds the onset."""
 
     piece: Piece
-    recorded: Any  # its samples before any interpolation
     gap: bool  # whether a gap ends it
+    clipped: bool
 
 
 def cut_record(components: Sequence[Sequence[Piece]], onset: float, raw: Raw) -> Records:
-    """The record about an onset, from the pieces of three channels. Raises UnusableError if there is none.
+    """The record about an onset, from the pieces of its channels. Raises UnusableError if there is none."""
+    return records_of([cut_out(components, onset, raw)])
+
+
+def cut_out(components: Sequence[Sequence[Piece]], onset: float, raw: Raw) -> Cut:
+    """The window about an onset, from the pieces of three channels. Raises UnusableError if they do not hold it.
 
     Two channels are a vertical and a radial one, and get a transverse one of zeros.
-    The caller fills in the event, the phase, the source and what headers say.
     """
-    start, end = onset - raw.half_window, onset + raw.half_window
+    start, end, target = onset - raw.half_window, onset + raw.half_window, raw.sampling_rate
     reaching = [[p for p in pieces if p.start <= end and p.end >= start] for pieces in components]
     if not all(reaching):
         raise UnusableError("missing_component", only((p.location, p.channel) for some in reaching for p in some))
     stretches = [_stretch_through(pieces, onset, start - _MARGIN_S, end + _MARGIN_S) for pieces in components]
-    pieces = [resample(stretch.piece, raw.sampling_rate, start) for stretch in stretches]
-    pieces = [piece.between(start, end) for piece in at_one_rate(pieces, raw.sampling_rate)]
+    recorded, gaps, clipped = zip(*stretches, strict=True)
+    pieces = [p.between(start, end) for p in at_one_rate([resample(p, target, start) for p in recorded], target)]
     if len({piece.rate for piece in pieces}) > 1:
-        rates = ", ".join(f"{stretch.piece.channel} at {stretch.piece.rate:g} Hz" for stretch in stretches)
+        rates = ", ".join(f"{piece.channel} at {piece.rate:g} Hz" for piece in recorded)
         raise UnusableError("mixed_rates", f"{rates}. Set sampling_rate in [raw] to the lowest")
     if len(pieces) == 2:
         pieces.append(replace(pieces[1], channel=f"{pieces[1].channel[:-1]}T", data=np.zeros(len(pieces[1].data))))
-    counts = [len(piece.data) for piece in pieces]
-    if min(counts) < 2:
+    if min([len(piece.data) for piece in pieces]) < 2:
         raise UnusableError("too_short")
-    table = blank(RECORD, 1)
-    data = np.zeros((1, 3, max(counts)), np.float32)
-    for component, piece in enumerate(pieces):
-        data[0, component, : len(piece.data)] = piece.data
-    table["location"] = pieces[0].location
-    table["channels"] = [piece.channel for piece in pieces]
-    table["start"] = [piece.start for piece in pieces]
+    return Cut(pieces, min([piece.rate for piece in recorded]), any(gaps), any(clipped))
+
+
+def records_of(cuts: Sequence[Cut]) -> Records:
+    """Cuts as a batch. The caller fills in the events, the phases, the source and what headers say."""
+    table, pieces = blank(RECORD, len(cuts)), [cut.pieces for cut in cuts]
+    counts = [[len(piece.data) for piece in three] for three in pieces]
+    data = np.zeros((len(cuts), 3, max(map(max, counts))), np.float32)
+    for row, three in enumerate(pieces):
+        for component, piece in enumerate(three):
+            data[row, component, : len(piece.data)] = piece.data
+    table["location"] = [three[0].location for three in pieces]
+    table["channels"] = [[piece.channel for piece in three] for three in pieces]
+    table["start"] = [[piece.start for piece in three] for three in pieces]
     table["samples"] = counts
-    table["sampling_rate"] = pieces[0].rate
-    table["original_rate"] = min(stretch.piece.rate for stretch in stretches)
-    table["gap"] = any(stretch.gap for stretch in stretches)
-    table["clipped"] = any(is_clipped(stretch.recorded) for stretch in stretches)
-    table["checksum"] = checksum(data[0], counts)
+    table["sampling_rate"] = [three[0].rate for three in pieces]
+    _, table["original_rate"], table["gap"], table["clipped"] = zip(*cuts, strict=True)
+    table["checksum"] = list(map(checksum, data, counts))
     return Records(table, data)
 
 
@@ -80,8 +97,11 @@ def checksum(record: Floats, samples: Iterable[int]) -> int:
 
 def _stretch_through(pieces: Sequence[Piece], onset: float, start: float, end: float) -> _Stretch:
     inside = [part for piece in pieces for part in _finite_parts(piece.between(start, end), onset) if len(part.data)]
-    if len(inside) == 1 and _is_plain(piece := inside[0], onset):
-        return _Stretch(piece, piece.data, gap=False)
+    if len(inside) == 1 and (piece := inside[0]).stated_rate is None and piece.start <= onset < piece.end:
+        # Most channels need no joining, mending or trimming.
+        flat = has_flats(piece.data)
+        if not (flat and may_be_filled(piece.data, piece.rate)):
+            return _Stretch(piece, False, flat and is_clipped(piece.data))
     runs = spliced(inside)
     holding = [run for run in runs if run.start <= onset <= run.end]
     if not holding:
@@ -90,12 +110,8 @@ def _stretch_through(pieces: Sequence[Piece], onset: float, start: float, end: f
     first, stop = unfilled_span(run.data, run.place_of(onset), run.rate)
     if stop - first < 2:
         raise UnusableError("gap")
-    return _Stretch(run.evenly_spaced(first, stop), run.data[first:stop], len(runs) > 1 or stop - first < len(run.data))
-
-
-def _is_plain(piece: Piece, onset: float) -> bool:
-    """Whether a channel's only piece needs no joining, mending or trimming, as most do not."""
-    return piece.stated_rate is None and piece.start <= onset < piece.end and not may_be_filled(piece.data, piece.rate)
+    gap = len(runs) > 1 or stop - first < len(run.data)
+    return _Stretch(run.evenly_spaced(first, stop), gap, is_clipped(run.data[first:stop]))
 
 
 def _finite_parts(piece: Piece, onset: float) -> list[Piece]:

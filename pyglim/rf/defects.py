@@ -8,6 +8,11 @@ _CLIPPED_RUN = 3
 _FILLED_S, _FILLED_SAMPLES = 2.0, 10
 
 
+def has_flats(data: Any) -> bool:
+    """Whether a trace repeats a value often enough to be clipped or filled at all. This is the quickest test."""
+    return b"\1" * (_CLIPPED_RUN - 1) in (data[1:] == data[:-1]).tobytes()
+
+
 def is_clipped(data: Any) -> bool:
     """Whether the trace runs into a flat top or bottom."""
     low, high = data[data.argmin()], data[data.argmax()]  # quicker than min and max, on a short trace

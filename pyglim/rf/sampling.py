@@ -3,17 +3,19 @@
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from pyglim.arrays import Floats
+from pyglim.compiled import lean_kernel
 
 # Time stamps that lie this near their samples' even times are taken as even. Some loggers round theirs to 1 ms.
 TIME_TOLERANCE_S = 2e-3
 SIMILAR_RATES = 0.01  # rates that differ by less than this share are one rate, measured by different clocks
 _RATE_TOLERANCE = 2e-5  # a rate this near a round one moves no sample of a window by more than 3 ms
+_REACH = 15  # of the anti-alias filter to each side, in samples of the new rate
 
 
 @dataclass(eq=False, slots=True)  # never changed, but a frozen one takes five times as long to make
@@ -126,15 +128,13 @@ def resample(piece: Piece, target: float | None, start: float) -> Piece:
     """The piece at the target rate if it is faster, by a zero-phase polyphase filter."""
     if target is None or piece.rate <= target * (1 + _RATE_TOLERANCE):
         return piece if piece.rate == _rounded(piece.rate) else replace(piece, rate=_rounded(piece.rate))
-    from scipy.signal import resample_poly
-
     ratio = Fraction(target / piece.rate).limit_denominator(max(1000, 2 * round(piece.rate)))
     up, down = ratio.numerator, ratio.denominator
     # The samples that are kept depend on the window alone, and not on how much was read around it.
     lead = -int(np.ceil((start - piece.start) * piece.rate - 1e-3)) % down
     level = float(piece.data[len(piece.data) // 2])
     samples = np.concatenate([np.full(lead, piece.data[0]), piece.data], dtype=float) - level
-    data = resample_poly(samples, up, down, window=_anti_alias(down), padtype="edge") + level
+    data = _resampled(samples, up, down) + level
     first, stop = -(-lead * up // down), (len(samples) - 1) * up // down + 1
     rate = piece.rate * up / down
     begin = piece.start - lead / piece.rate + first / rate
@@ -148,9 +148,31 @@ def _rounded(rate: float) -> float:
     return nearest if abs(nearest - rate) < _RATE_TOLERANCE * rate else rate
 
 
-@cache
-def _anti_alias(down: int) -> Floats:
-    """Flat to 0.75 of the new Nyquist frequency, and 70 dB down from 1.05 of it."""
-    from scipy.signal import firwin
+def _resampled(samples: Floats, up: int, down: int) -> Floats:
+    """At up/down times the rate, with the first and last samples held beyond the ends."""
+    taps, resampled = _anti_alias(up, down), np.empty(-(-len(samples) * up // down))
+    margin = taps.shape[1]
+    padded = np.concatenate([np.full(margin, samples[0]), samples, np.full(margin, samples[-1])])
+    _filter(padded, taps, margin * up - _REACH * down, down, resampled)
+    return resampled
 
-    return firwin(30 * down + 1, 0.9 / down, window=("kaiser", 7.0))
+
+@lru_cache(16)
+def _anti_alias(up: int, down: int) -> Floats:
+    """As (phase, tap). It is flat to 0.75 of the new Nyquist frequency, and 70 dB down from 1.05 of it."""
+    places = np.arange(-_REACH * down, _REACH * down + 1)
+    taps = np.sinc(0.9 * places / down) * np.kaiser(len(places), 7.0)
+    return np.pad(up * taps / taps.sum(), (0, -len(taps) % up)).reshape(-1, up).T.copy()
+
+
+@lean_kernel
+def _filter(samples: Floats, taps: Floats, first: int, down: int, out: Floats) -> None:
+    """`first` is where the first output's taps begin, in samples of the upsampled trace. SciPy's is much slower."""
+    up = taps.shape[0]
+    for row in range(out.shape[0]):
+        begin = first + row * down
+        start = (begin + up - 1) // up
+        phase, total = start * up - begin, 0.0
+        for k in range(taps.shape[1]):
+            total += taps[np.uint64(phase), np.uint64(k)] * samples[np.uint64(start + k)]
+        out[row] = total

@@ -3,20 +3,18 @@
 import math
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import cache, cached_property, lru_cache
-from itertools import accumulate
-from typing import Any, NamedTuple
+from itertools import accumulate, chain
+from typing import Any
 
 import numpy as np
 
 from pyglim.arrays import Table, blank, copy_columns
 from pyglim.config.recipe import Recipe
 from pyglim.config.settings import Settings
-from pyglim.errors import InputError
 from pyglim.formats.headers import ASSUMPTIONS, Header, channel_of
-from pyglim.formats.waveforms import PartlyReadError, Stored
 from pyglim.rf.channels import Channels
 from pyglim.rf.components import (
     Channel,
@@ -28,16 +26,14 @@ from pyglim.rf.components import (
     only,
     radial_sets,
 )
-from pyglim.rf.cut import UnusableError, cut_record
+from pyglim.rf.cut import UnusableError
 from pyglim.rf.plan import place, predict, site_at
 from pyglim.rf.records import OUTCOME, SITE, Records
-from pyglim.rf.sampling import Piece
-from pyglim.sources.header_directions import believed
+from pyglim.sources.cutting import Choice, Cutter, Entry, Read, Window
 from pyglim.sources.sensors import SensorChoice
 from pyglim.sources.timing import Arrival, Arrivals
 from pyglim.text import counted
 
-READ_MARGIN_S = 10.0
 DISPUTED = -(2**63)  # in place of an event's key, where the headers of a record's components disagree
 _BANDS = "BHSEDCMGL"  # in order of preference
 
@@ -63,26 +59,8 @@ _ASSUMPTIONS = {
 _NO_SET = "which are not one sensor's three components. If they are, give their dips and azimuths with --stations"
 
 
-class Entry(NamedTuple):
-    """A raw trace, without its samples."""
-
-    trace: Stored
-    header: Header
-    event: int | None = None  # the key of the event that its header ties it to
-
-
-Read = Callable[[Stored, float, float], list[Piece]]
-"""Gives a trace's samples, at least those between two times."""
-
-
-class Window(NamedTuple):
-    """An onset that a record may be cut around."""
-
-    onset: float
-    phase: str
-    event: int
-    back_azimuth: float
-    magnitude: float
+Near = Sequence[tuple[str, Entry]]
+"""The entries that reach into a window, each with its channel."""
 
 
 @dataclass
@@ -106,6 +84,11 @@ class Assembly:
     @cached_property
     def sensors(self) -> SensorChoice:
         return SensorChoice(self.settings)
+
+    @cached_property
+    def _cutter(self) -> Cutter:
+        has_gains = bool(np.isfinite(self.channels.table["sensitivity"]).any())
+        return Cutter(self.read, self.settings.raw, has_gains, self.unreadable, self.assumptions)
 
     @property
     def arrivals(self) -> list[Arrival]:
@@ -132,6 +115,18 @@ class Assembly:
         self._arrivals.add_missed(pairs["magnitude"][~np.isin(pairs["event"], list(self._held))].tolist())
 
     def _cut(self, windows: list[Window]) -> Iterator[Records]:
+        held = [(near, window, self._sets(near, window)) for near, window in self._held_among(windows)]
+        preferred = self._cutter.records(_choice(near, window, sets[0]) for near, window, sets in held if sets)
+        for near, window, sets in held:
+            try:
+                yield self._best(near, window, sets, [next(preferred)] if sets else [])
+            except UnusableError as error:
+                self.miss(window, error)
+            self.used.update([entry.trace.file for _, entry in near])
+            self._held.add(window.event)
+
+    def _held_among(self, windows: list[Window]) -> Iterator[tuple[Near, Window]]:
+        """The windows whose onsets the entries hold, in the order of time."""
         if not windows:
             return
         entries, codes, half = self.entries, self.channel_codes(), self.settings.raw.half_window
@@ -140,14 +135,8 @@ class Assembly:
         for window in sorted(windows):
             rows = range(bisect_left(reached, window.onset - half), bisect_left(starts, window.onset + half))
             near = [r for r in rows if ends[r] >= window.onset - half and entries[r].event in (None, window.event)]
-            if not (near and starts[near[0]] <= window.onset <= max(ends[row] for row in near)):
-                continue
-            try:
-                yield self.best_record([(codes[row], entries[row]) for row in near], window)
-            except UnusableError as error:
-                self.miss(window, error)
-            self.used.update(entries[row].trace.file for row in near)
-            self._held.add(window.event)
+            if near and starts[near[0]] <= window.onset <= max([ends[row] for row in near]):
+                yield [(codes[row], entries[row]) for row in near], window
 
     def unused(self) -> dict[str, str]:
         """Once the records are cut: for each file that held no onset, a key of MISSING_METADATA."""
@@ -173,14 +162,30 @@ class Assembly:
         place(rows, [site_at(self.channels, rows["event_time"]), headers, self._nearest_site(rows["event_time"])])
         return rows
 
-    def best_record(self, near: Sequence[tuple[str, Entry]], window: Window) -> Records:
-        """From entries and their channels: the record of the preferred set, unless another's is clearly better."""
-        seen = {(e.trace.location, code) for code, e in near}
-        sets = _preferred_sets(frozenset(seen), tuple(self._directions(near, window.onset).items()))
-        failures: list[UnusableError] = []
-        records = self._records_of(sets, near, window, failures)
-        record = self.sensors.best(records, window.onset, sets)
-        if record := record or next(self._records_of(radial_sets(seen), near, window, failures), None):
+    def best_record(self, near: Near, window: Window) -> Records:
+        """The record of the preferred set of channels, unless another's is clearly better."""
+        return self._best(near, window, self._sets(near, window), [])
+
+    def _sets(self, near: Near, window: Window) -> list[ChannelSet]:
+        directions = self._directions(near, window.onset)
+        return _preferred_sets(frozenset([(e.trace.location, code) for code, e in near]), tuple(directions.items()))
+
+    def _best(self, near: Near, window: Window, sets: list[ChannelSet], done: list[Records | UnusableError]) -> Records:
+        """`done` has the outcomes of the first sets. The others are cut only as needed."""
+        if len(sets) == len(done) == 1 and isinstance(done[0], Records):
+            return self._timed(done[0], window)
+        seen, failures = {(e.trace.location, code) for code, e in near}, list[UnusableError]()
+
+        def records(sets: list[ChannelSet], done: Sequence[Records | UnusableError] = ()) -> Iterator[Records]:
+            others = (next(self._cutter.records([_choice(near, window, one)])) for one in sets[len(done) :])
+            for outcome in chain(done, others):
+                if isinstance(outcome, Records):
+                    yield outcome
+                else:
+                    failures.append(outcome)
+
+        record = self.sensors.best(records(sets, done), window.onset, sets)
+        if record := record or next(records(radial_sets(seen)), None):
             return self._timed(record, window)
         if failures:
             raise failures[0]
@@ -200,28 +205,6 @@ class Assembly:
         """The recipe whose model places a phase's windows."""
         recipes: dict[str, Recipe] = {recipe.phase: recipe for recipe in self.settings.recipes.values()}
         return recipes.get(phase) or _usual_recipe(phase)
-
-    def _records_of(
-        self,
-        sets: list[tuple[str, tuple[str, ...]]],
-        near: Sequence[tuple[str, Entry]],
-        window: Window,
-        failures: list[UnusableError],
-    ) -> Iterator[Records]:
-        """The record of each set of channels that gives one. Why the others give none is added to `failures`."""
-        for location, channels in sets:
-            parts = [[e for code, e in near if (e.trace.location, code) == (location, one)] for one in channels]
-            pieces = [self._pieces(some, code, window.onset) for some, code in zip(parts, channels, strict=True)]
-            try:
-                record = cut_record(pieces, window.onset, self.settings.raw)
-            except UnusableError as error:
-                failures.append(error)
-                continue
-            table, vertical = record.table, parts[0][0]
-            table["event"], table["phase"], table["source"] = window.event, window.phase, "import"
-            table["header_event"], table["header_start"] = vertical.header.event or math.nan, vertical.trace.start
-            self._note_headers(record, [some[0].header for some in parts], window.back_azimuth)
-            yield record
 
     def _timed(self, record: Records, window: Window) -> Records:
         if window.phase == "P":
@@ -256,7 +239,7 @@ class Assembly:
         ups = {code for code in present - listed if code.endswith("U") and f"{code[:-1]}Z" in listed - present}
         return [f"{code[:-1]}Z" if code in ups and f"{code[:-1]}N" in present else code for code in codes]
 
-    def _directions(self, near: Sequence[tuple[str, Entry]], time: float) -> Directions:
+    def _directions(self, near: Near, time: float) -> Directions:
         """From the metadata, or else from the headers."""
         directions = {(e.trace.location, code): (e.header.azimuth, e.header.dip) for code, e in near}
         if all(code.endswith(("Z", "N", "E")) for _, code in directions):  # the letters are enough
@@ -267,32 +250,11 @@ class Assembly:
         unlocated = {("", code): direction for (_, code), direction in listed.items()}  # as files often are
         return {**directions, **unlocated, **listed}
 
-    def _pieces(self, entries: list[Entry], channel: str, onset: float) -> list[Piece]:
-        reach = self.settings.raw.half_window + READ_MARGIN_S
-        pieces = []
-        for entry in entries:
-            try:
-                pieces += self.read(entry.trace, onset - reach, onset + reach)
-            except InputError as error:
-                self.unreadable[entry.trace.file] = str(error)
-                if isinstance(error, PartlyReadError):
-                    pieces += error.pieces
-        return [piece if piece.channel == channel else replace(piece, channel=channel) for piece in pieces]
 
-    def _note_headers(self, record: Records, headers: list[Header], back_azimuth: float) -> None:
-        table = record.table
-        for column, values in zip(SITE, zip(*(header.site for header in headers), strict=True), strict=True):
-            table[column] = next(filter(math.isfinite, values), math.nan)
-        letters = "".join(code[-1:] for code in table["channels"][0].tolist())
-        table["azimuth"], table["dip"], doubts = believed(letters, headers, back_azimuth)
-        if doubts:
-            self.assumptions.update(doubts)
-        if len(headers) == 2:
-            self.assumptions["transverse"] += 1
-        too_small = 0 < np.abs(record.data).max() < 1
-        table["corrected"] = too_small or all(header.corrected for header in headers)
-        if too_small and np.isfinite(self.channels.table["sensitivity"]).any():
-            self.assumptions["counts"] += 1
+def _choice(near: Near, window: Window, chosen: ChannelSet) -> Choice:
+    location, channels = chosen
+    entries = [[e for code, e in near if code == one and e.trace.location == location] for one in channels]
+    return Choice(window, channels, entries)
 
 
 def windows_of(pairs: Table, recipe: Recipe, *, in_range: bool) -> list[Window]:

@@ -12,7 +12,8 @@ from pyglim.formats.event_tables import Origin
 from pyglim.formats.stations import Epochs
 from pyglim.rf.channels import is_placed
 from pyglim.rf.records import EVENT
-from pyglim.sources.assemble import DISPUTED, Entry
+from pyglim.sources.assemble import DISPUTED
+from pyglim.sources.cutting import Entry
 from pyglim.sources.matching import SAME_KM, SAME_SECONDS, match_events
 
 NO_NETWORK = "XX."

@@ -21,7 +21,7 @@ from pyglim.formats.headers import (
 from pyglim.formats.markup import root_name
 from pyglim.formats.responses import response_format
 from pyglim.formats.waveforms import FOREIGN, Stored, list_traces
-from pyglim.sources.assemble import Entry
+from pyglim.sources.cutting import Entry
 from pyglim.text import decode
 
 _TABLES = (".csv", ".tsv", ".xlsx")

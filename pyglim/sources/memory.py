@@ -15,7 +15,8 @@ from pyglim.rf.components import component_sets, directions_in
 from pyglim.rf.cut import UnusableError
 from pyglim.rf.records import Records
 from pyglim.rf.sampling import Piece
-from pyglim.sources.assemble import READ_MARGIN_S, Assembly, Entry, Window, preference, windows_of
+from pyglim.sources.assemble import Assembly, preference, windows_of
+from pyglim.sources.cutting import READ_MARGIN_S, Entry, Window
 from pyglim.sources.identify import NO_NETWORK
 from pyglim.sources.local import Listing
 

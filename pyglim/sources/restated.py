@@ -12,7 +12,7 @@ import numpy as np
 
 from pyglim.arrays import Mask
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth, wrap
-from pyglim.sources.assemble import Entry
+from pyglim.sources.cutting import Entry
 from pyglim.sources.matching import SAME_KM, SAME_SECONDS
 from pyglim.store.raw import RawStation
 

@@ -74,14 +74,14 @@ def assert_true_origin(db, records):
 
 def as_format_1(monkeypatch):
     """Records are then stored without what their headers said."""
-    best_record = Assembly.best_record
+    records = Assembly.records
 
-    def forgetful(*arguments):
-        record = best_record(*arguments)
-        record.table["header_event"] = record.table["header_start"] = np.nan
-        return record
+    def forgetful(assembly):
+        for record in records(assembly):
+            record.table["header_event"] = record.table["header_start"] = np.nan
+            yield record
 
-    monkeypatch.setattr(Assembly, "best_record", forgetful)
+    monkeypatch.setattr(Assembly, "records", forgetful)
 
 
 @pytest.mark.parametrize(

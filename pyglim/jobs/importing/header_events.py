@@ -13,7 +13,7 @@ from pyglim.jobs.station import StationWork
 from pyglim.jobs.task import StationTask
 from pyglim.jobs.writer import Writer
 from pyglim.rf.records import EVENT
-from pyglim.sources.assemble import Entry
+from pyglim.sources.cutting import Entry
 from pyglim.sources.matching import SAME_SECONDS, match_events
 from pyglim.sources.restated import JITTER_S, Restated, Values, differences, restated
 from pyglim.text import counted, iso_time, some_of

@@ -32,7 +32,8 @@ from pyglim.jobs.task import StationTask
 from pyglim.jobs.writer import Writer
 from pyglim.parallel import Pool
 from pyglim.rf.records import EVENT
-from pyglim.sources.assemble import MISSING_METADATA, Assembly, Entry, Read, notes
+from pyglim.sources.assemble import MISSING_METADATA, Assembly, notes
+from pyglim.sources.cutting import Entry, Read
 from pyglim.sources.given import GivenMetadata
 from pyglim.sources.identify import EventFinder, Position, StationFinder
 from pyglim.sources.local import Listing, entries_of, scan
