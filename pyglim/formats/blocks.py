@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
+from itertools import groupby
 from pathlib import Path
 
 from pymseed import PymseedError
@@ -21,8 +22,9 @@ BLOCK_BYTES = 1 << 17
 _LONGEST_RUN = 8 * BLOCK_BYTES
 _LONGEST_RECORD = 1 << 24
 _LONGEST_FIRST = 1 << 13
-Place = tuple[int, int, int]
-"""An offset and a length, in bytes, and the length of each record there if all are known to be regular, else 0."""
+Place = tuple[int, int, int, bool]
+"""An offset and a length, in bytes; the length of each record there if all are known to be regular, else 0; and
+whether some of those regular records are other stations'."""
 Decoded = tuple[dict[str, list[Piece]], list[Span]]
 """Samples by NET.STA, and the records that could not be decoded."""
 
@@ -49,12 +51,12 @@ def list_spans(path: Path) -> Iterator[tuple[Span, Place]]:
         damaged |= found.damaged > 0
         # The blocks of a day file are listed together, to keep an archive's list short.
         if held and len(spans) == 1 and _continues(*held, spans[0], offset):
-            held = held[0]._replace(end=spans[0].end), (held[1][0], held[1][1] + found.length, 0)
+            held = held[0]._replace(end=spans[0].end), (held[1][0], held[1][1] + found.length, 0, False)
             continue
         for span in spans:
             if held:
                 yield held
-            held = span, places.get(span.station, (offset, found.length, 0))
+            held = span, places.get(span.station, (offset, found.length, 0, False))
     if held:
         yield held
     if damaged:
@@ -66,10 +68,12 @@ def _places(offset: int, content: bytes, found: Survey) -> dict[str, Place]:
     """Each station's part of a regular block. An event's file holds many stations, and each is read by itself."""
     if not (size := found.regular):
         return {}
-    stations = stations_in(content, size)
-    lasts = {station: row for row, station in enumerate(stations)}
-    firsts = {station: row for row, station in reversed(list(enumerate(stations)))}
-    return {name: (offset + size * first, size * (lasts[name] + 1 - first), size) for name, first in firsts.items()}
+    places: dict[str, Place] = {}
+    for station, records in groupby(stations_in(content, size)):
+        first = places[station][0] if station in places else offset
+        offset += size * len(list(records))
+        places[station] = first, offset - first, size, station in places
+    return places
 
 
 def _continues(span: Span, place: Place, following: Span, offset: int) -> bool:
@@ -102,16 +106,15 @@ class BlockReader:
 
     def read(self, file: str, place: Place, station: str, window: tuple[float, float]) -> Decoded:
         """The samples in some bytes: at least those of the station in the window."""
-        offset, length, record_length = place
-        return self._decoded(file, offset, length, record_length, station, window if length > BLOCK_BYTES else None)
+        return self._decoded(file, place, station, window if place[1] > BLOCK_BYTES else None)
 
 
-def _decoded(
-    file: str, offset: int, length: int, record_length: int, station: str, window: tuple[float, float] | None
-) -> Decoded:
-    content, lost = read_bytes(file, offset, length), list[Span]()
+def _decoded(file: str, place: Place, station: str, window: tuple[float, float] | None) -> Decoded:
+    offset, length, record_length, mixed = place
+    lost: list[Span] = []
+    content = read_bytes(file, offset, length)
     regular = record_length > 0 and len(content) == length  # the file may have been cut short since it was listed
-    if regular:
+    if regular and mixed:
         with suppress(PymseedError, ValueError):
             own = (row for row, name in enumerate(stations_in(content, record_length)) if name == station)
             content = b"".join(content[row * record_length : (row + 1) * record_length] for row in own)

@@ -168,7 +168,7 @@ class Reader:
             for piece in stations.get(trace.station, ())
             if (piece.location, piece.channel) == codes and piece.start <= last and piece.end >= first
         ]
-        if any(span[:3] == (trace.station, *codes) and span.start <= last and span.end >= first for span in lost):
+        if lost and any(one[:3] == (trace.station, *codes) and one.start <= last and one.end >= first for one in lost):
             raise PartlyReadError("it has damaged records, or some in an unknown encoding; the others are used", pieces)
         return pieces
 

@@ -69,7 +69,8 @@ class StationWork:
         def counting() -> Iterator[Records]:
             tables: list[Table] = []
             for batch in records:
-                self.account.stored.update(batch.table["phase"].tolist())
+                for phase in batch.table["phase"].tolist():
+                    self.account.stored[phase] += 1
                 if len(self.raw.records):
                     tables.append(batch.table)
                 yield batch

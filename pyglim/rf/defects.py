@@ -9,8 +9,9 @@ _FILLED_S, _FILLED_SAMPLES = 2.0, 10
 
 
 def has_flats(data: Any) -> bool:
-    """Whether a trace repeats a value often enough to be clipped or filled at all. This is the quickest test."""
-    return b"\1" * (_CLIPPED_RUN - 1) in (data[1:] == data[:-1]).tobytes()
+    """Whether a trace has one value three times in a row. If not, it is neither clipped nor filled."""
+    unchanged = data[1:] == data[:-1]
+    return np.count_nonzero(unchanged[1:] & unchanged[:-1]) > 0
 
 
 def is_clipped(data: Any) -> bool:

@@ -23,7 +23,7 @@ def axes(azimuth: Floats, dip: Floats) -> Floats:
 
 def letters_of(records: Table) -> Table:
     """The last letter of each record's three channels."""
-    return np.array([[code[-1:] for code in codes] for codes in records["channels"].tolist()], "U1").reshape(-1, 3)
+    return np.array([code[-1:] for code in records["channels"].ravel().tolist()], "U1").reshape(-1, 3)
 
 
 def is_upright(letters: Sequence[str]) -> bool:

@@ -1,5 +1,6 @@
 """Zero-phase filters as gains over frequency, and the FFTs that apply them."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,12 @@ def spectra(data: Floats, length: int) -> Complexes:
 def signals(spectrum: Complexes | Floats, length: int) -> Floats:
     """The inverse of `spectra`."""
     return _fft().irfft(spectrum, length)
+
+
+@lru_cache(64)
+def band_pass(length: int, low: float, high: float, rate: float) -> Floats:
+    """`butterworth` for the spectrum of so many samples. The result is shared, and must not be changed."""
+    return butterworth(np.fft.rfftfreq(length, 1 / rate), low, high, rate)
 
 
 def fast_length(least: float) -> int:

@@ -74,7 +74,7 @@ def _fit(source: Complexes, responses: Complexes, spikes: Floats, first_lag: int
 
 def _energy(spectra: Complexes, length: int) -> Floats:
     parts = spectra.view(np.float32)
-    return (2 * np.einsum("rck,rck->rc", parts, parts) - parts[..., 0] ** 2) / length
+    return (2 * np.vecdot(parts, parts) - parts[..., 0] ** 2) / length
 
 
 def _spike_window(recipe: Recipe) -> tuple[float, float]:

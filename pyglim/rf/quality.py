@@ -35,7 +35,7 @@ def check_quality(spectra: Spectra, outcomes: Table, recipe: Recipe) -> Floats:
     for low, high in _bands(spectra, recipe):
         if not len(waiting):
             break
-        gain = filters.butterworth(spectra.frequencies, low, high, spectra.axis.rate)
+        gain = filters.band_pass(spectra.axis.count, low, high, spectra.axis.rate)
         ratios = _ratios(spectra, waiting, gain, recipe)
         verdict = _verdict(ratios, recipe)
         passed, best = verdict == "", outcomes[snr][waiting]
@@ -108,5 +108,5 @@ def _mean_squares(traces: Floats, begin: Integers, stop: Integers) -> Floats:
         rows = (begin == first) & (stop == last)
         part = traces[rows, :, first : max(last, 0)].astype(float)
         if part.size:
-            means[rows] = np.einsum("rct,rct->rc", part, part) / part.shape[2]
+            means[rows] = np.vecdot(part, part) / part.shape[2]
     return means.T

@@ -32,10 +32,12 @@ def _variance(traces: dict[str, Traces], recipe: Recipe) -> Floats:
     """
     rf, times = traces["rf"].data, traces["rf"].axis.times
     if recipe.shear:
-        quiet = rf[:, times > min(_CRUST_ENDS_S["S"], times[-1] / 2)]
+        parts = [rf[:, np.searchsorted(times, min(_CRUST_ENDS_S["S"], times[-1] / 2), "right") :]]
     else:
-        outside = (times < -_DIRECT_PULSE_S / min(recipe.gauss, 1)) | (times > _CRUST_ENDS_S["P"])
-        quiet = np.hstack([rf[:, outside], traces["transverse"].data])
-    known = np.isfinite(quiet)
-    squares = np.ascontiguousarray(np.where(known, quiet, 0), float) ** 2
-    return squares.sum(axis=1) / np.maximum(known.sum(axis=1), 1)
+        before = np.searchsorted(times, -_DIRECT_PULSE_S / min(recipe.gauss, 1))
+        after = np.searchsorted(times, _CRUST_ENDS_S["P"], "right")
+        parts = [rf[:, :before], rf[:, after:], traces["transverse"].data]
+    quiet = np.hstack(parts, dtype=float)
+    unknown = ~np.isfinite(quiet)
+    quiet[unknown] = 0
+    return np.vecdot(quiet, quiet) / np.maximum(quiet.shape[1] - unknown.sum(axis=1, dtype=np.int32), 1)

@@ -30,7 +30,7 @@ def whitening_gains(problem: Problem, bands: Floats, source: Complexes, length: 
     gains = np.sqrt(signal_share / (response_noise + _SCATTERED * power + floor))
     gains = _interpolated(gains / gains.max(axis=1, keepdims=True), centres, frequency)
     for low, high in set(map(tuple, bands.tolist())):  # or the whitening would undo the band
-        gains[(bands == (low, high)).all(axis=1)] *= filters.butterworth(frequency, low, high, problem.axis.rate)
+        gains[(bands == (low, high)).all(axis=1)] *= filters.band_pass(length, low, high, problem.axis.rate)
     return gains
 
 

@@ -208,9 +208,8 @@ class Assembly:
 
     def _timed(self, record: Records, window: Window) -> Records:
         if window.phase == "P":
-            row = record.table[0]
-            vertical, onset = record.data[0, 0, : row["samples"][0]], window.onset - row["start"][0]
-            self._arrivals.add(vertical, row["sampling_rate"], onset, window.magnitude)
+            count, start, rate = (record.table[name].item(0) for name in ("samples", "start", "sampling_rate"))
+            self._arrivals.add(record.data[0, 0, :count], rate, window.onset - start, window.magnitude)
         return record
 
     def _nearest_site(self, times: Table) -> Table:

@@ -66,7 +66,7 @@ class Listing:
 
     def add_raw(self, trace: Stored, attributes: Attributes) -> None:
         """List a raw trace."""
-        if marked_dialect(attributes):
+        if attributes and marked_dialect(attributes):
             raise InputError("it holds receiver functions. Import them with `pyglim rf import`")
         if trace.format != "SAC":
             header = raw_header(attributes) if attributes else None

@@ -3,12 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from pyglim.arrays import Floats
+from pyglim.arrays import Complexes, Floats
 from pyglim.rf import filters
 
 _BATCH = 64
@@ -125,16 +126,22 @@ def _rises(samples: Floats, sampling_rate: float) -> tuple[Floats, Floats]:
         return np.zeros(0), np.zeros(0)
     if not np.isfinite(samples).all():
         samples = np.nan_to_num(samples)
-    # Steps have no offset, which would ring at the ends. With them, the filter is of second order at each corner.
-    steps = np.zeros((len(samples), length))
-    np.subtract(samples[:, 1:], samples[:, :-1], out=steps[:, 1:count], dtype=float)
-    frequency = np.fft.rfftfreq(length, 1 / sampling_rate)
-    low, high = (1j * frequency / corner for corner in _BAND_HZ)
-    causal_gain = low / (1 + math.sqrt(2) * low + low**2) / (1 + math.sqrt(2) * high + high**2)
-    motion = filters.signals(filters.spectra(steps, length) * causal_gain, length)
+    steps = np.zeros((len(samples), length), np.float32)  # they have no offset, which would ring at the ends
+    scaled = samples / np.maximum(np.abs(samples).max(axis=1, keepdims=True), np.finfo(np.float32).tiny)
+    np.subtract(scaled[:, 1:], scaled[:, :-1], out=steps[:, 1:count])
+    spectra = filters.spectra(steps, length)
+    spectra *= _causal_gain(length, sampling_rate)
+    motion = filters.signals(spectra, length).astype(float)
     blocks = motion[:, : count // size * size].reshape(len(samples), -1, size)
     windows = sliding_window_view(np.einsum("rbt,rbt->rb", blocks, blocks) / size, span, axis=1)
     before = np.einsum("rwb->rw", windows[..., :_BLOCKS_BEFORE]) / _BLOCKS_BEFORE
     after = np.einsum("rwb->rw", windows[..., _BLOCKS_BEFORE:]) / _BLOCKS_AFTER
     times = (np.arange(windows.shape[1]) + _BLOCKS_BEFORE) * size / sampling_rate
     return times, after / np.maximum(before, np.finfo(float).tiny + 1e-12 * after)
+
+
+@lru_cache(16)
+def _causal_gain(length: int, sampling_rate: float) -> Complexes:
+    """For a trace's steps. With them, the filter is of second order at each corner."""
+    low, high = (1j * np.fft.rfftfreq(length, 1 / sampling_rate) / corner for corner in _BAND_HZ)
+    return (low / (1 + math.sqrt(2) * low + low**2) / (1 + math.sqrt(2) * high + high**2)).astype(np.complex64)

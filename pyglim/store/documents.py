@@ -4,9 +4,11 @@ import copy
 import hashlib
 import io
 import logging
+import math
 import re
 import warnings
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -25,16 +27,6 @@ _QUAKEML = (
     '<?xml version="1.0" encoding="utf-8"?>\n<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2" '
     'xmlns:q="http://quakeml.org/xmlns/quakeml/1.2"><eventParameters publicID="smi:local/pyglim">\n'
     "{}</eventParameters></q:quakeml>\n"
-)
-_EVENT = (
-    '<event publicID="{id}"><preferredOriginID>{id}/origin</preferredOriginID><origin publicID="{id}/origin">'
-    "<time><value>{time}Z</value></time><latitude><value>{latitude}</value></latitude>"
-    "<longitude><value>{longitude}</value></longitude><depth><value>{depth:.1f}</value></depth></origin>"
-    "{magnitude}</event>\n"
-)
-_MAGNITUDE = (
-    "<preferredMagnitudeID>{id}/magnitude</preferredMagnitudeID>"
-    '<magnitude publicID="{id}/magnitude"><mag><value>{value}</value></mag></magnitude>'
 )
 _STATIONXML = (
     '<?xml version="1.0" encoding="UTF-8"?>\n<FDSNStationXML xmlns="http://www.fdsn.org/xml/station/1" '
@@ -74,13 +66,22 @@ def event_id(key: int) -> str:
 
 def quakeml(events: Table) -> bytes:
     """An EVENT table as QuakeML."""
-    parts = []
-    for key, time, latitude, longitude, depth, value in events.tolist():
-        name = event_id(key)
-        magnitude = "" if np.isnan(value) else _MAGNITUDE.format(id=name, value=value)
-        place = {"latitude": latitude, "longitude": longitude, "depth": depth * 1000}
-        parts.append(_EVENT.format(id=name, time=iso_time(time), magnitude=magnitude, **place))
-    return _QUAKEML.format("".join(parts)).encode()
+    return _QUAKEML.format("".join([_event(*row) for row in events.tolist()])).encode()
+
+
+@lru_cache(8192)  # most stations have the same events
+def _event(key: int, time: float, latitude: float, longitude: float, depth: float, value: float) -> str:
+    name = event_id(key)
+    magnitude = (
+        f"<preferredMagnitudeID>{name}/magnitude</preferredMagnitudeID>"
+        f'<magnitude publicID="{name}/magnitude"><mag><value>{value}</value></mag></magnitude>'
+    )
+    return (
+        f'<event publicID="{name}"><preferredOriginID>{name}/origin</preferredOriginID>'
+        f'<origin publicID="{name}/origin"><time><value>{iso_time(time)}Z</value></time>'
+        f"<latitude><value>{latitude}</value></latitude><longitude><value>{longitude}</value></longitude>"
+        f"<depth><value>{depth * 1000:.1f}</value></depth></origin>{'' if math.isnan(value) else magnitude}</event>\n"
+    )
 
 
 def stationxml_from_headers(station: str, records: Table) -> bytes:

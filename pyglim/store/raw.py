@@ -121,10 +121,10 @@ class RawStation:
         with segments.new_segment(self.folder, absorbed) as path:
             with path.open("xb", buffering=_BUFFER_BYTES) as stream:
                 waveforms = _Waveforms(stream, self.station)
-                for batch in _gathered(chain([first] if first else [], new)):
-                    waveforms.add(batch)
-                for batch in self._carried_over(absorbed, np.concatenate([waveforms.table(), self.records[drop]])):
-                    waveforms.add(batch)
+                for some in _gathered(chain([first] if first else [], new)):
+                    waveforms.add(some)
+                for batch in self._carried_over(absorbed, [waveforms.table(), self.records[drop]]):
+                    waveforms.add([batch])
                 records = waveforms.finish()
             # A merge may absorb a revision of an event whose record lies in an older segment.
             wanted = np.concatenate([records["event"], revised, self._event_keys(absorbed)])
@@ -132,20 +132,21 @@ class RawStation:
                 _write_tables(file, self.station, records, events[np.isin(events["event"], wanted)], metadata)
         return RawStation.open(self.station, self.folder)
 
-    def _carried_over(self, absorbed: Sequence[Segment], replaced: Table) -> Iterator[Records]:
+    def _carried_over(self, absorbed: Sequence[Segment], replaced: list[Table]) -> Iterator[Records]:
         rows = np.flatnonzero(self.segment_of >= len(self.segments) - len(absorbed))
-        rows = rows[~np.isin(record_keys(self.records[rows]), record_keys(replaced))]
+        if len(rows):
+            rows = rows[~np.isin(record_keys(self.records[rows]), record_keys(np.concatenate(replaced)))]
         return (self.read(rows[part]) for part in batches(len(rows), _COPY_BATCH))
 
     def _event_keys(self, some: Sequence[Segment]) -> Integers:
         return np.concatenate([np.empty(0, int), *(self.events_in(segment)["event"] for segment in some)])
 
 
-def _gathered(small: Iterable[Records]) -> Iterator[Records]:
-    """The same batches, taken many at a time. Making them and storing them in turn takes twice as long."""
+def _gathered(small: Iterable[Records]) -> Iterator[list[Records]]:
+    """Batches, many at a time. Making them and storing them in turn takes twice as long."""
     small = iter(small)
     while some := list(islice(small, _GATHERED)):
-        yield from some
+        yield some
 
 
 def _read_channels(file: asdf.Reader) -> Channels:
@@ -184,19 +185,21 @@ class _Waveforms:
         self._file.finish(self._station)
         return self.table()
 
-    def add(self, records: Records) -> None:
+    def add(self, some: Sequence[Records]) -> None:
+        table = np.frombuffer(rows := b"".join([batch.table.tobytes() for batch in some]), RECORD)
+        self._rows += rows
         names = ("event", "location", "channels", "start", "samples", "sampling_rate")
-        columns = (records.table[name].tolist() for name in names)
-        for data, event, location, channels, starts, counts, rate in zip(records.data, *columns, strict=True):
+        records = [batch.data[row] for batch in some for row in range(len(batch.table))]
+        for data, *row in zip(records, *(table[name].tolist() for name in names), strict=True):
+            event, location, channels, starts, counts, rate = row
             event_id = documents.event_id(event).encode()
-            for trace, channel, start, count in zip(data, channels, starts, counts, strict=True):
-                name = self._name(location, channel, start, start + (count - 1) / rate)
-                self._offsets.append(self._file.add(name, trace[:count], round(start * 1e6) * 1000, rate, event_id))
-        self._rows += records.table.tobytes()
+            for component, start in enumerate(starts):
+                samples = data[component, : counts[component]]
+                name = self._name(location, channels[component], _span(start, start + (len(samples) - 1) / rate))
+                self._offsets.append(self._file.add(name, samples, round(start * 1e6) * 1000, rate, event_id))
 
-    def _name(self, location: str, channel: str, start: float, end: float) -> bytes:
-        first, last = _time(math.floor(start)), _time(math.floor(end))
-        name = plain = f"{self._station}.{_codes(location, channel)}__{first}__{last}__raw_recording".encode()
+    def _name(self, location: str, channel: str, span: str) -> bytes:
+        name = plain = f"{self._station}.{_codes(location, channel)}__{span}__raw_recording".encode()
         copies = 1
         while name in self._file.traces:  # two windows that one short file both fills
             copies += 1
@@ -204,9 +207,14 @@ class _Waveforms:
         return name
 
 
-@lru_cache(2)  # a record's traces mostly start and end together
-def _time(second: int) -> str:
-    return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(second))
+@lru_cache(1)  # a record's traces mostly start and end together
+def _span(start: float, end: float) -> str:
+    return (
+        "%d-%02d-%02dT%02d:%02d:%02d__%d-%02d-%02dT%02d:%02d:%02d"
+        % (  # noqa: UP031 (far quicker than strftime)
+            time.gmtime(math.floor(start))[:6] + time.gmtime(math.floor(end))[:6]
+        )
+    )
 
 
 @cache

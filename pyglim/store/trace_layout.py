@@ -8,7 +8,7 @@ superblock 0, object headers of version 1, and groups as symbol tables. Its sect
 
 import struct
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import BinaryIO
 
 from pyglim.arrays import Floats, batches
@@ -42,11 +42,9 @@ class TraceFile:
 
     def add(self, name: bytes, samples: Floats, start_ns: int, rate: float, event_id: bytes) -> int:
         """Write a trace with ASDF's attributes, and return where its samples lie."""
-        content = samples.astype("<f4", copy=False).tobytes()
-        offset = self._put(content)
-        layout = _message(_LAYOUT, struct.pack("<2B2Q", 3, 1, offset, len(content)))  # contiguous
-        start = _attribute(b"starttime", _INT64, struct.pack("<q", start_ns))
-        self.traces[name] = self._header([*_shared_messages(len(samples), rate, event_id), layout, start])
+        offset = self._put(samples.astype("<f4", copy=False).tobytes())
+        layout = struct.pack("<2H4x2B2Q6x", _LAYOUT, 24, 3, 1, offset, self._size - offset)  # a message: contiguous
+        self.traces[name] = self._header([*_description(len(samples), start_ns, rate, event_id), layout])
         return offset
 
     def finish(self, station: str) -> None:
@@ -59,7 +57,7 @@ class TraceFile:
 
     def _put(self, content: bytes) -> int:
         address = self._size
-        self._size += self._file.write(_padded(content))
+        self._size += self._file.write(content)
         return address
 
     def _header(self, messages: list[bytes]) -> int:
@@ -97,22 +95,30 @@ class TraceFile:
         return nodes[0][0] if len(nodes) == 1 else self._tree(nodes, level + 1)
 
 
-@lru_cache(3)
-def _shared_messages(count: int, rate: float, event_id: bytes) -> tuple[bytes, ...]:
-    """Those that a record's traces mostly have in common."""
+@lru_cache(1)  # a record's traces mostly have the same
+def _description(count: int, start_ns: int, rate: float, event_id: bytes) -> tuple[bytes, ...]:
+    """A trace's messages, but for its layout."""
+    start = _attribute(b"starttime", _INT64, 8) + struct.pack("<q", start_ns)
     text = struct.pack("<2B2xI", 0x13, 1, len(event_id))  # ASCII of a fixed length
+    return *_sampling(count, rate), start, _attribute(b"event_id", text, len(event_id)) + _padded(event_id)
+
+
+@lru_cache(16)
+def _sampling(count: int, rate: float) -> tuple[bytes, ...]:
     return (
         _message(_DATASPACE, struct.pack("<2B6xQ", 1, 1, count)),
         _message(_DATATYPE, _FLOAT32),
         _message(_FILL_VALUE, _NO_FILL),
-        _attribute(b"sampling_rate", _FLOAT64, struct.pack("<d", rate)),
-        _attribute(b"event_id", text, event_id),
+        _attribute(b"sampling_rate", _FLOAT64, 8) + struct.pack("<d", rate),
     )
 
 
-def _attribute(name: bytes, datatype: bytes, value: bytes) -> bytes:
+@cache
+def _attribute(name: bytes, datatype: bytes, size: int) -> bytes:
+    """A message up to its value, which must follow: so many bytes, padded."""
     sizes = struct.pack("<Bx3H", 1, len(name) + 1, len(datatype), len(_SCALAR))
-    return _message(_ATTRIBUTE, sizes + _padded(name + b"\0") + _padded(datatype) + _SCALAR + value)
+    head, room = sizes + _padded(name + b"\0") + _padded(datatype) + _SCALAR, _padded(bytes(size))
+    return _message(_ATTRIBUTE, head + room).removesuffix(room)
 
 
 def _message(kind: int, content: bytes) -> bytes:

@@ -1,5 +1,6 @@
 """Decide which of an import's records are stored, where the station has one for that event and phase already."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -33,11 +34,11 @@ class Newcomers:
         """Those to store. The others are counted in the account."""
         raw, choices = self.work.raw, self.assembly.sensors.kept
         stored = {key: row for row, key in enumerate(record_keys(raw.records).tolist())}
-        counted = choices.copy()
+        counted = dict(choices)
         for record in records:
-            new = record.table[0]
-            self.found.add(int(new["event"]))
-            row = stored.get((int(new["event"]), str(new["phase"])))
+            new, event = record.table[0], record.table["event"].item()
+            self.found.add(event)
+            row = stored.get((event, record.table["phase"].item()))
             if row is None:
                 self._note_if_redated(new)
                 yield record
@@ -45,10 +46,10 @@ class Newcomers:
                 if self._revises(record, row):
                     yield record
             else:
-                choices.subtract(choices - counted)  # if it was chosen among new ones, that was not the last word
+                choices.subtract(choices - Counter(counted))  # a choice among new ones was not the last word
                 if self._is_better_sensor(record, row):
                     yield record
-            counted = choices.copy()
+            counted = dict(choices)
         self.work.account.sensors.update({(raw.station, sensor): n for sensor, n in choices.items() if n})
 
     def _note_if_redated(self, new: Any) -> None:
