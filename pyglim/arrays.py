@@ -1,6 +1,6 @@
 """Array types, and tables as NumPy structured arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -68,6 +68,12 @@ def _converted(table: Table, columns: np.dtype[Any], recode: Callable[[Table], T
         for name in columns.names or ():
             result[name] = recode(table[name]) if columns[name].base.kind in "SU" else table[name]
         return result
+
+
+def joined(columns: np.dtype[Any], tables: Sequence[Table]) -> Table:
+    """Tables that have these columns, as one. NumPy compares and copies them column by column, far more slowly."""
+    assert all(table.dtype == columns for table in tables)
+    return np.frombuffer(bytearray().join([table.tobytes() for table in tables]), columns)
 
 
 def last_of_each(keys: Table) -> Integers:

@@ -74,24 +74,27 @@ def records_of(cuts: Sequence[Cut]) -> Records:
     table, pieces = blank(RECORD, len(cuts)), [cut.pieces for cut in cuts]
     counts = [[len(piece.data) for piece in three] for three in pieces]
     data = np.zeros((len(cuts), 3, max(map(max, counts))), np.float32)
+    checksums = []
     for row, three in enumerate(pieces):
-        for component, piece in enumerate(three):
-            data[row, component, : len(piece.data)] = piece.data
+        traces = [data[row, component, :count] for component, count in enumerate(counts[row])]
+        for trace, piece in zip(traces, three, strict=True):
+            trace[:] = piece.data
+        checksums.append(checksum(traces))
     table["location"] = [three[0].location for three in pieces]
     table["channels"] = [[piece.channel for piece in three] for three in pieces]
     table["start"] = [[piece.start for piece in three] for three in pieces]
     table["samples"] = counts
     table["sampling_rate"] = [three[0].rate for three in pieces]
     _, table["original_rate"], table["gap"], table["clipped"] = zip(*cuts, strict=True)
-    table["checksum"] = list(map(checksum, data, counts))
+    table["checksum"] = checksums
     return Records(table, data)
 
 
-def checksum(record: Floats, samples: Iterable[int]) -> int:
+def checksum(traces: Iterable[Floats]) -> int:
     """CRC-32 of a record's three traces, one after another."""
     value = 0
-    for trace, count in zip(record, samples, strict=True):
-        value = zlib.crc32(trace[:count], value)
+    for trace in traces:
+        value = zlib.crc32(trace, value)
     return value
 
 

@@ -37,7 +37,8 @@ class Plan:
 
     def take(self, rows: Mask | Integers | slice) -> "Plan":
         """A copy of some rows."""
-        return Plan(self.outcomes[rows].copy(), self.instruments[rows].copy())
+        rows = np.arange(len(self.outcomes))[rows]  # `take` copies whole rows, and indexing each column in turn
+        return Plan(self.outcomes.take(rows), self.instruments.take(rows))
 
 
 def reject(outcomes: Table, failed: Mask | np.bool_, reason: str) -> None:

@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pyglim.arrays import Complexes, Floats
 from pyglim.rf import filters
@@ -126,17 +125,15 @@ def _rises(samples: Floats, sampling_rate: float) -> tuple[Floats, Floats]:
         return np.zeros(0), np.zeros(0)
     if not np.isfinite(samples).all():
         samples = np.nan_to_num(samples)
-    steps = np.zeros((len(samples), length), np.float32)  # they have no offset, which would ring at the ends
-    scaled = samples / np.maximum(np.abs(samples).max(axis=1, keepdims=True), np.finfo(np.float32).tiny)
-    np.subtract(scaled[:, 1:], scaled[:, :-1], out=steps[:, 1:count])
-    spectra = filters.spectra(steps, length)
+    steps = np.diff(samples.astype(float), prepend=samples[:, :1])  # they have no offset, which would ring at the ends
+    steps /= np.abs(steps).max(axis=1, keepdims=True) + np.finfo(float).tiny  # for single precision
+    spectra = filters.spectra(steps.astype(np.float32), length)
     spectra *= _causal_gain(length, sampling_rate)
-    motion = filters.signals(spectra, length).astype(float)
-    blocks = motion[:, : count // size * size].reshape(len(samples), -1, size)
-    windows = sliding_window_view(np.einsum("rbt,rbt->rb", blocks, blocks) / size, span, axis=1)
-    before = np.einsum("rwb->rw", windows[..., :_BLOCKS_BEFORE]) / _BLOCKS_BEFORE
-    after = np.einsum("rwb->rw", windows[..., _BLOCKS_BEFORE:]) / _BLOCKS_AFTER
-    times = (np.arange(windows.shape[1]) + _BLOCKS_BEFORE) * size / sampling_rate
+    blocks = filters.signals(spectra, length)[:, : count // size * size].reshape(len(samples), -1, size)
+    energy, places = np.einsum("rbt,rbt->rb", blocks, blocks).astype(float) / size, count // size - span + 1
+    windows = np.stack([energy[:, first : first + places] for first in range(span)])
+    before, after = windows[:_BLOCKS_BEFORE].mean(axis=0), windows[_BLOCKS_BEFORE:].mean(axis=0)
+    times = (np.arange(places) + _BLOCKS_BEFORE) * size / sampling_rate
     return times, after / np.maximum(before, np.finfo(float).tiny + 1e-12 * after)
 
 

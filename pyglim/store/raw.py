@@ -2,9 +2,9 @@
 
 import math
 import os
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cache, lru_cache
 from itertools import chain, islice
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import BinaryIO
 import h5py
 import numpy as np
 
-from pyglim.arrays import Integers, Mask, Table, batches, blank, last_of_each
+from pyglim.arrays import Integers, Mask, Table, batches, blank, joined, last_of_each
 from pyglim.errors import DamagedFileError
 from pyglim.rf.channels import EPOCH, Channels
 from pyglim.rf.cut import checksum
@@ -26,6 +26,7 @@ from pyglim.store.trace_layout import TraceFile
 
 _COPY_BATCH = 256
 _GATHERED = 64
+_EPOCH = datetime(1970, 1, 1)
 _BUFFER_BYTES = 1 << 18
 
 
@@ -45,17 +46,17 @@ class RawStation:
     def open(cls, station: str, folder: Path, known: Iterable[str] = ()) -> "RawStation":
         """Read the tables. `known` names the segments that the index lists."""
         found = segments.current(folder, known)
-        records, events, channels = [blank(RECORD, 0)], [blank(EVENT, 0)], Channels()
+        records, events, channels = [], [], Channels()
         for segment in found:
             with asdf.reading(folder / segment.name) as file:
                 records.append(file.main_table("Raw/Records").whole(RECORD))
                 events.append(file.array("Raw/Events").whole(EVENT))
                 if segment == found[-1]:
                     channels = _read_channels(file)
-        segment_of = np.repeat(np.arange(-1, len(found)), [len(table) for table in records])
-        all_records, all_events = np.concatenate(records), np.concatenate(events)
+        segment_of = np.repeat(np.arange(len(found)), [len(table) for table in records])
+        all_records, all_events = joined(RECORD, records), joined(EVENT, events)
         rows, event_rows = last_of_each(record_keys(all_records)), last_of_each(all_events["event"])
-        return cls(station, folder, found, all_records[rows], segment_of[rows], all_events[event_rows], channels)
+        return cls(station, folder, found, all_records.take(rows), segment_of[rows], all_events[event_rows], channels)
 
     def events_of(self, records: Table) -> Table:
         """The event of each record."""
@@ -76,16 +77,17 @@ class RawStation:
 
     def read(self, rows: Integers) -> Records:
         """The samples of some records, read straight from their offsets and checked."""
-        table, segment_of = self.records[rows], self.segment_of[rows]
+        table, segment_of = self.records.take(rows), self.segment_of[rows]
         data = np.zeros((len(table), 3, table["samples"].max(initial=0)), "<f4")
-        offsets, counts = table["offset"].tolist(), table["samples"].tolist()
+        offsets, counts, checksums = (table[name].tolist() for name in ("offset", "samples", "checksum"))
         for segment in np.unique(segment_of):
             path = self.folder / self.segments[segment].name
             with path.open("rb", buffering=0) as file:
                 for row in np.flatnonzero(segment_of == segment).tolist():
-                    for trace, offset, count in zip(data[row], offsets[row], counts[row], strict=True):
-                        os.preadv(file.fileno(), [trace[:count]], offset)
-                    if checksum(data[row], counts[row]) != table["checksum"][row]:
+                    traces = [data[row, component, :count] for component, count in enumerate(counts[row])]
+                    for trace, offset in zip(traces, offsets[row], strict=True):
+                        os.preadv(file.fileno(), [trace], offset)
+                    if checksum(traces) != checksums[row]:
                         raise DamagedFileError(path, "a record's samples have changed")
         return Records(table, data)
 
@@ -173,11 +175,11 @@ class _Waveforms:
 
     def __init__(self, stream: BinaryIO, station: str) -> None:
         self._file, self._station = TraceFile(stream), documents.asdf_station(station)
-        self._rows = bytearray()  # joining thousands of small tables is slow, and joining their bytes is not
+        self._tables: list[Table] = []
         self._offsets: list[int] = []
 
     def table(self) -> Table:
-        table = np.frombuffer(self._rows.copy(), RECORD)
+        table = joined(RECORD, self._tables)
         table["offset"] = np.reshape(self._offsets, (-1, 3))
         return table
 
@@ -186,8 +188,7 @@ class _Waveforms:
         return self.table()
 
     def add(self, some: Sequence[Records]) -> None:
-        table = np.frombuffer(rows := b"".join([batch.table.tobytes() for batch in some]), RECORD)
-        self._rows += rows
+        self._tables.append(table := joined(RECORD, [batch.table for batch in some]))
         names = ("event", "location", "channels", "start", "samples", "sampling_rate")
         records = [batch.data[row] for batch in some for row in range(len(batch.table))]
         for data, *row in zip(records, *(table[name].tolist() for name in names), strict=True):
@@ -209,12 +210,8 @@ class _Waveforms:
 
 @lru_cache(1)  # a record's traces mostly start and end together
 def _span(start: float, end: float) -> str:
-    return (
-        "%d-%02d-%02dT%02d:%02d:%02d__%d-%02d-%02dT%02d:%02d:%02d"
-        % (  # noqa: UP031 (far quicker than strftime)
-            time.gmtime(math.floor(start))[:6] + time.gmtime(math.floor(end))[:6]
-        )
-    )
+    first, last = (_EPOCH + timedelta(seconds=math.floor(time)) for time in (start, end))
+    return f"{first.isoformat()}__{last.isoformat()}"
 
 
 @cache

@@ -11,7 +11,7 @@ from typing import IO, Any
 import h5py
 import numpy as np
 
-from pyglim.arrays import Floats, Integers, Mask, Table, batches, blank, last_of_each
+from pyglim.arrays import Floats, Integers, Mask, Table, batches, blank, joined, last_of_each
 from pyglim.errors import DamagedFileError
 from pyglim.rf.reasons import ACCEPTED
 from pyglim.rf.records import OUTCOME, Axis, RFs, Traces
@@ -104,17 +104,17 @@ class RFStation:
         """Read the tables. `known` names the segments that the index lists."""
 
         def read(found: list[Segment]) -> RFStation:
-            tables, phase, settings = [blank(OUTCOME, 0)], "", "{}"
+            tables, phase, settings = [], "", "{}"
             for segment in found:
                 with asdf.reading(folder / segment.name) as file:
                     stored = file.main_table(f"{_GROUP}/Outcomes")
                     tables.append(_outcomes(stored))
                     phase, settings = stored.text("phase"), stored.text("settings")
-            segment_of = np.repeat(np.arange(-1, len(found)), [len(table) for table in tables])
-            row_in_segment = np.concatenate([np.arange(len(table)) for table in tables])
-            outcomes = np.concatenate(tables)
+            lengths, outcomes = np.array([len(table) for table in tables], int), joined(OUTCOME, tables)
             rows = last_of_each(outcomes["event"])
-            return cls(station, folder, found, phase, settings, outcomes[rows], segment_of[rows], row_in_segment[rows])
+            segment_of = np.repeat(np.arange(len(found)), lengths)[rows]
+            row_in_segment = rows - (np.cumsum(lengths) - lengths)[segment_of]
+            return cls(station, folder, found, phase, settings, outcomes.take(rows), segment_of, row_in_segment)
 
         return segments.read_current(folder, known, read)
 
@@ -164,14 +164,13 @@ class _Spool:
 
     def __init__(self, stack: ExitStack, folder: Path) -> None:
         self._stack, self._folder = stack, folder
-        self._tables = [blank(OUTCOME, 0)]
+        self._tables: list[Table] = []
         self._blocks: dict[str, list[_Block]] = {}
         self._rows = self._bytes = 0
         self._file: IO[bytes] | None = None
 
     def table(self) -> Table:
-        self._tables = [np.concatenate(self._tables)] if len(self._tables) > 1 else self._tables
-        return self._tables[0]
+        return joined(OUTCOME, self._tables)
 
     def add(self, outcomes: Table, traces: dict[str, Traces]) -> None:
         self._tables.append(outcomes)
