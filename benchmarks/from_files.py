@@ -9,11 +9,13 @@ and its records are then left out of the count. The peer is timed after its impo
 import csv
 import os
 import shutil
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import obspy
 from obspy.io.sac import SACTrace
+from scipy.signal import resample_poly
 
 import pyglim as api
 from benchmarks.harness import SCRATCH, agreement, benchmark, best, kept, peer, pyglim, scratch
@@ -44,11 +46,19 @@ def from_miniseed_basin():
     _measure("qaidam", _copy_miniseed)
 
 
-def _measure(name, copy):
+@benchmark
+def from_miniseed_40_hz():
+    """the same for the records of `from_miniseed`, interpolated to 40 Hz, so that both programs must resample"""
+    _measure("bayan-obo-month", _copy_miniseed, rate=40)
+
+
+def _measure(name, copy, rate=None):
     if not (root := os.environ.get("PYGLIM_TEST_DATA")):
         print("  Skipped: this needs real records. Set PYGLIM_TEST_DATA to their folder.")
         return
     source = Path(root).absolute() / name
+    if rate:
+        name, source = f"{name}-{rate}-hz", kept(f"{name}-{rate}-hz", partial(_interpolate, source, rate))
     whole, records = _import(source)
     stations = [station.partition(".")[2] for station in _database().stations()]
     each = records / len(stations)
@@ -109,6 +119,18 @@ def _peer(folder):
 
 def _seconds(times):
     return (times.values - np.datetime64(0, "s")) / np.timedelta64(1, "s")
+
+
+def _interpolate(source, rate, folder):
+    (folder / "waveforms").mkdir()
+    for name in ("events.csv", "stations.csv"):
+        shutil.copyfile(source / name, folder / name)
+    for path in (source / "waveforms").iterdir():
+        stream = obspy.read(path)
+        for trace in stream:
+            trace.data = resample_poly(trace.data.astype(float), rate, round(trace.stats.sampling_rate), padtype="line")
+            trace.data, trace.stats.sampling_rate = np.round(trace.data).astype(np.int32), rate
+        stream.write(folder / "waveforms" / path.name, "MSEED")
 
 
 def _copy_sac(source, folder, stations, repeats):

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy.signal import firwin, resample_poly
 
 from pyglim.config.settings import Raw
 from pyglim.rf.components import component_sets
 from pyglim.rf.cut import UnusableError, cut_record
 from pyglim.rf.defects import is_clipped
-from pyglim.rf.sampling import Piece
+from pyglim.rf.sampling import Piece, resample
 
 ONSET = 1.6e9
 
@@ -36,6 +37,19 @@ def test_resampling_keeps_amplitude_and_time(rate):
     assert (row["sampling_rate"], row["original_rate"]) == (min(rate, 10), rate)
     assert (times[0], times[-1]) == pytest.approx((-120, 120), abs=0.2)
     np.testing.assert_allclose(data, signal(times), atol=3)
+
+
+@pytest.mark.parametrize(
+    ("rate", "up", "down"), [(20, 1, 2), (100, 1, 10), (25, 2, 5), (31.25, 8, 25), (10.01, 1000, 1001)]
+)
+@pytest.mark.parametrize("count", [2, 37, 3001])
+def test_resampling_equals_scipys(rate, up, down, count):
+    data = np.random.default_rng(count).normal(5000, 100, count)
+    taps, level = firwin(30 * down + 1, 0.9 / down, window=("kaiser", 7.0)), data[count // 2]
+    expected = resample_poly(data - level, up, down, window=taps, padtype="edge") + level
+    resampled = resample(Piece("", "BHZ", ONSET, rate, data), 10, ONSET).data
+    assert len(resampled) == (count - 1) * up // down + 1
+    np.testing.assert_allclose(resampled, expected[: len(resampled)], rtol=0, atol=1e-9)
 
 
 def test_a_rate_that_is_far_from_round_stays_true():
