@@ -109,13 +109,14 @@ def from_files(out, folder):
     run(1)
     seconds = seconds_of(lambda: run(None))
     radial = rf.read_rf(str(out / "rfsNone.h5")).select(component="R")
+    time = np.arange(1300) / 10 - 30
     return {
         "seconds": seconds / count,
         "records": count,
         "station": [f"{trace.stats.network}.{trace.stats.station}" for trace in radial],
         "event_time": [trace.stats.event_time.timestamp for trace in radial],
-        "rf": [trace.data[:1300] for trace in radial],
-        "time": np.arange(1300) / 10 - 30,
+        "rf": [np.interp(time, trace.times(reftime=trace.stats.onset), trace.data, 0, 0) for trace in radial],
+        "time": time,
     }
 
 

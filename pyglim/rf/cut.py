@@ -3,11 +3,11 @@
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyglim.arrays import Floats, blank
+from pyglim.arrays import blank
 from pyglim.config.settings import Raw
 from pyglim.rf.components import only
 from pyglim.rf.defects import has_flats, is_clipped, may_be_filled, unfilled_span
@@ -90,7 +90,7 @@ def records_of(cuts: Sequence[Cut]) -> Records:
     return Records(table, data)
 
 
-def checksum(traces: Iterable[Floats]) -> int:
+def checksum(traces: Iterable[Any]) -> int:
     """CRC-32 of a record's three traces, one after another."""
     value = 0
     for trace in traces:

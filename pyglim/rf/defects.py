@@ -11,7 +11,7 @@ _FILLED_S, _FILLED_SAMPLES = 2.0, 10
 def has_flats(data: Any) -> bool:
     """Whether a trace has one value three times in a row. If not, it is neither clipped nor filled."""
     unchanged = data[1:] == data[:-1]
-    return np.count_nonzero(unchanged[1:] & unchanged[:-1]) > 0
+    return bool(np.count_nonzero(unchanged[1:] & unchanged[:-1]))
 
 
 def is_clipped(data: Any) -> bool:

@@ -162,7 +162,8 @@ def _anti_alias(up: int, down: int) -> Floats:
     """As (phase, tap). It is flat to 0.75 of the new Nyquist frequency, and 70 dB down from 1.05 of it."""
     places = np.arange(-_REACH * down, _REACH * down + 1)
     taps = np.sinc(0.9 * places / down) * np.kaiser(len(places), 7.0)
-    return np.pad(up * taps / taps.sum(), (0, -len(taps) % up)).reshape(-1, up).T.copy()
+    # Zeros fill each phase up to whole vectors of the processor.
+    return np.pad(up * taps / taps.sum(), (0, -len(taps) % (16 * up))).reshape(-1, up).T.copy()
 
 
 @lean_kernel

@@ -86,7 +86,7 @@ class RawStation:
                 for row in np.flatnonzero(segment_of == segment).tolist():
                     traces = [data[row, component, :count] for component, count in enumerate(counts[row])]
                     for trace, offset in zip(traces, offsets[row], strict=True):
-                        os.preadv(file.fileno(), [trace], offset)
+                        os.preadv(file.fileno(), [trace.data], offset)
                     if checksum(traces) != checksums[row]:
                         raise DamagedFileError(path, "a record's samples have changed")
         return Records(table, data)

@@ -40,7 +40,7 @@ def test_resampling_keeps_amplitude_and_time(rate):
 
 
 @pytest.mark.parametrize(
-    ("rate", "up", "down"), [(20, 1, 2), (100, 1, 10), (25, 2, 5), (31.25, 8, 25), (10.01, 1000, 1001)]
+    ("rate", "up", "down"), [(20, 1, 2), (100, 1, 10), (25, 2, 5), (31.25, 8, 25), (10.01, 999, 1000)]
 )
 @pytest.mark.parametrize("count", [2, 37, 3001])
 def test_resampling_equals_scipys(rate, up, down, count):
