@@ -3,8 +3,8 @@
 ASDF wants a dataset and attributes for every trace. The library is slow to make those, even when it is called without
 h5py. They all have one form, so they are packed here, and the library then opens the file and writes all else.
 
-The structures are the oldest of the HDF5 File Format Specification, which every reader knows:
-superblock 0, object headers of version 1, and groups as symbol tables. Its section numbers are given below.
+The structures are the oldest of the HDF5 File Format Specification, which every reader knows: superblock 0, object
+headers of version 1, and groups as symbol tables. Its section numbers are given below.
 """
 
 import struct
