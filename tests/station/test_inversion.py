@@ -124,6 +124,13 @@ def test_a_station_on_the_sea_floor_is_flagged():
         assert ("water" in pyglim.invert_rfs(sunk, max_steps=5000)["flags"].item().split()) == is_flagged
 
 
+@pytest.mark.parametrize(("metres", "is_flagged"), [(1500, True), (10, False), (np.nan, False)])
+def test_a_sensor_in_a_deep_borehole_is_flagged(metres, is_flagged):
+    rfs = noisy(ONE_LAYER, 0.03)
+    buried = rfs.assign_coords(sensor_depth=("record", np.full(rfs.sizes["record"], float(metres))))
+    assert ("borehole" in pyglim.invert_rfs(buried, max_steps=5000)["flags"].item().split()) == is_flagged
+
+
 def test_rfs_of_another_unit_are_fitted_by_their_shape(caplog):
     rfs = noisy(ONE_LAYER, 0.03)
     result = pyglim.invert_rfs(rfs.assign(rf=rfs.rf / 100), **QUICK)

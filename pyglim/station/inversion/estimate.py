@@ -99,7 +99,7 @@ def estimate(pooled: Pooled, settings: InvertSettings, points: int = 0) -> Resul
     row["vs_from"] = "dispersion" if dispersion.used.any() else "apparent_vs" if holds_apparent_vs else "prior"
     row |= {"r_hat": samples.r_hat, "steps": samples.counts[STEPS], "lost_roots": samples.counts[LOST_ROOTS]}
     row["edge_of"] = flags.edges(prior, _evenly(models, 1000))
-    row["flags"] = flags.raised(row, pooled.members[0].table)
+    row["flags"] = flags.raised(row, pooled.members[0].table, arrays["vs"][0])
     row = {name: column.kind(row[name]) for name, column in outputs.COLUMNS.items()}
     return Result(row, {name: values.astype(np.float32) for name, values in arrays.items()})
 

@@ -16,6 +16,7 @@ _LEAST_FIT = 50.0  # per cent
 _MOST_MISFIT = 2.5  # in units of the least error
 _WIDEST_MOHO_KM = 15.0
 _RIM, _MOST_ON_RIM = 0.05, 0.3  # a share of a prior's range at one end, and of the models that may lie there
+_LONGEST_ECHO = 0.5  # in units of 1/a. An earlier one lies in the top quarter of its own pulse
 _THINNEST_KM = 2.0  # of the depths at which Vs must lean on a bound
 
 MEANINGS = {
@@ -24,12 +25,14 @@ MEANINGS = {
     "edge": "the result leans on a bound of the prior, which the column `edge_of` names",
     "uncertain": f"the Moho's interval is over {_WIDEST_MOHO_KM:g} km wide",
     "water": "the station is on the sea floor, and the models have no water",
+    "borehole": "the sensor is so deep that the surface's echo shows, and the models have it at the surface",
     "moved": HK_MEANINGS["moved"],
 }
 
 
-def raised(row: dict[str, Any], sites: Table) -> str:
-    """The flags of a station's row. `sites` is the table of its own RFs."""
+def raised(row: dict[str, Any], sites: Table, top_vs: float) -> str:
+    """The flags of a station's row. `sites` is the table of its own RFs, and `top_vs` the profile's first Vs."""
+    echo_s = 2 * sites["sensor_depth"][-1] / 1000 / top_vs
     flags = {
         "unconverged": not row["r_hat"] <= MOST_R_HAT,
         "poor_fit": not row["rf_fit"] >= _LEAST_FIT
@@ -38,6 +41,7 @@ def raised(row: dict[str, Any], sites: Table) -> str:
         "edge": row["edge_of"],
         "uncertain": row["moho_high_km"] - row["moho_low_km"] > _WIDEST_MOHO_KM,
         "water": is_under_water(sites[-1]),
+        "borehole": echo_s * row["gauss"] > _LONGEST_ECHO,
         "moved": has_moved(sites),
     }
     return " ".join(name for name in MEANINGS if flags[name])
