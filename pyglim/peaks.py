@@ -38,7 +38,8 @@ def ridge_peaks(values: Floats, floor: float) -> tuple[Integers, Integers]:
     """The nodes above a floor that are the highest within a row and five columns: ridges slant across columns."""
     padded = np.full((values.shape[0] + 2, values.shape[1] + 10), -np.inf, values.dtype)
     padded[1:-1, 5:-5] = values
-    rows, columns = np.nonzero((values > floor) & (values >= padded[1:-1, 4:-6]) & (values >= padded[1:-1, 6:-4]))
+    is_crest = (values > floor) & (values >= padded[1:-1, 4:-6]) & (values >= padded[1:-1, 6:-4])
+    rows, columns = np.divmod(np.flatnonzero(is_crest), values.shape[1])  # several times as quick as `nonzero`
     around = padded[rows[:, None, None] + np.arange(3)[:, None], columns[:, None, None] + np.arange(11)]
     highest = values[rows, columns] >= around.max(axis=(1, 2), initial=-np.inf)
     return rows[highest], columns[highest]

@@ -30,7 +30,8 @@ def generator(rfs: RFs) -> np.random.Generator:
 def effective_count(weights: Numbers) -> float:
     """How many equal weights would make a mean as precise as these do (Kish's effective sample size)."""
     weights = np.asarray(weights, float)
-    return float(weights.sum() ** 2 / (weights @ weights)) if weights.any() else 0.0
+    squares = weights.dot(weights)
+    return float(weights.sum() ** 2 / squares) if squares else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +46,13 @@ class Sample:
     @classmethod
     def of(cls, rfs: RFs, stations: Integers | None = None) -> "Sample":
         """The groups of one station's RFs, or of several stations' if each RF's is given."""
-        weights = rfs.table["weight"].astype(float) / rfs.table["weight"].max()
-        weights = (weights / weights.mean()).astype(np.float32)
+        weights = rfs.table["weight"].astype(float)
+        weights /= weights.max()
+        weights = (weights / (weights.sum() / len(weights))).astype(np.float32)
         events = _events(rfs.table)
         sectors = _sectors(rfs.table["back_azimuth"], events)
         sources = sectors if _are_enough(sectors, weights) else events
-        if stations is None or not _are_enough(stations, weights):
+        if stations is None or not stations.any() or not _are_enough(stations, weights):
             return cls(weights, events, sources)
         return cls(weights, events, sources, _numbered(stations))
 
@@ -116,9 +118,13 @@ def draw_counts(rfs: RFs, draws: int, sample: Sample | None = None) -> Floats:
 
 def _numbered(labels: Integers | Floats) -> Integers:
     """The same groups, numbered from 0. Each NaN is a group of its own."""
-    if (labels[1:] > labels[:-1]).all():  # as the events of one station are
+    if _are_rising(labels):  # as the events of one station are
         return np.arange(len(labels))
     return np.unique(labels, return_inverse=True, equal_nan=False)[1]
+
+
+def _are_rising(labels: Integers | Floats) -> bool:
+    return bool((labels[1:] > labels[:-1]).all())
 
 
 def _events(table: Table) -> Integers:
@@ -134,7 +140,7 @@ def _events(table: Table) -> Integers:
 
 def _sectors(back_azimuth: Floats, events: Integers) -> Integers:
     """Each RF's sector. An event lies in one sector at all stations, and in its own if it has no back-azimuth."""
-    first = np.unique(events, return_index=True)[1]
+    first = events if _are_rising(events) else np.unique(events, return_index=True)[1]
     return _numbered(back_azimuth[first] % 360 // _SECTOR)[events]
 
 
@@ -148,7 +154,7 @@ def _with_replacement(groups: Integers, draws: int, random: np.random.Generator)
     picked = max(count - 1, 1)
     picks = random.integers(count, size=(draws, picked)) + count * np.arange(draws)[:, None]
     times = np.bincount(picks.ravel(), minlength=draws * count).reshape(draws, count)
-    return (times * (count / picked)).astype(np.float32)[:, groups]
+    return (times * (count / picked)).astype(np.float32).take(groups, axis=1)
 
 
 @lean_kernel

@@ -66,23 +66,31 @@ def filtered(traces: Traces, low: float, high: float) -> Traces:
     return Traces(axis, np.where(missing, np.float32(np.nan), filters.signals(spectra, length)[..., : axis.count]))
 
 
-def at_times(traces: Traces, times: Floats) -> Floats:
-    """Each trace at its own row of times, linear between samples, and NaN beyond its ends."""
-    out = np.empty(times.shape, np.float32)
-    data, times = (np.ascontiguousarray(values, np.float32) for values in (traces.data, times))
-    _interpolate(data, np.float32(traces.axis.first), np.float32(traces.axis.rate), times, out)
+def at_times(traces: Traces, times: Floats, beyond: float = np.nan) -> Floats:
+    """Each trace at its own row of times, linear between samples, and by default NaN beyond its ends."""
+    out, ends = np.empty(times.shape, np.float32), np.empty((3, times.shape[1]), np.float32)
+    data, times = np.ascontiguousarray(traces.data, np.float32), np.ascontiguousarray(times, np.float32)
+    _interpolate(data, traces.axis.first, float(traces.axis.rate), times, beyond, out, ends)
     return out
 
 
 @lean_kernel
-def _interpolate(data: Floats, first: np.float32, rate: np.float32, times: Floats, out: Floats) -> None:
-    last = np.float32(data.shape[1] - 1)
+def _interpolate(
+    data: Floats, first: int, rate: float, times: Floats, beyond: float, out: Floats, ends: Floats
+) -> None:
+    """Only the loop that fetches the samples takes one position at a time."""
+    start, scale, last, missing = np.float32(first), np.float32(rate), np.float32(data.shape[1] - 1), np.float32(beyond)
+    positions, lefts, rights = ends[0], ends[1], ends[2]
     for row in range(len(times)):
-        trace = data[row]
-        for k in range(times.shape[1]):
-            position = times[row, k] * rate - first
-            if 0 <= position < last:
-                left = np.uint32(position)
-                out[row, k] = trace[left] + (trace[left + np.uint32(1)] - trace[left]) * (position - np.float32(left))
-            else:
-                out[row, k] = trace[-1] if position == last else np.nan
+        trace, own, line = data[row], times[row], out[row]
+        for k in range(len(line)):
+            line[k] = position = own[k] * scale - start
+            positions[k] = position if (position >= 0) & (position < last) else np.float32(0)
+        for k in range(len(line) if last > 0 else 0):
+            left = np.uint64(np.uint32(np.int32(positions[k])))
+            lefts[k], rights[k] = trace[left], trace[left + np.uint64(1)]
+        final = trace[-1] if last >= 0 else missing
+        for k in range(len(line)):
+            position = line[k]
+            value = lefts[k] + (rights[k] - lefts[k]) * (position - np.float32(np.int32(positions[k])))
+            line[k] = value if (position >= 0) & (position < last) else final if position == last else missing

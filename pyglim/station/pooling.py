@@ -23,10 +23,12 @@ class Pooled:
     @classmethod
     def of(cls, members: Sequence[RFs]) -> "Pooled":
         """Join stations, on the finest of their time axes. The first is the pool's own."""
-        return cls(members, join(members), np.repeat(np.arange(len(members)), [len(part) for part in members]))
+        return cls(members, join(members), np.arange(len(members)).repeat([len(part) for part in members]))
 
     def lifts(self) -> Floats:
         """Kilometres by which each RF's sensor lies above the station's own; 0 where either's height is unknown."""
+        if len(self.members) == 1:
+            return np.zeros(len(self.rfs))
         table, site = self.rfs.table, self.members[0].table[-1:]
         is_known = (self.stations > 0) & np.isfinite(table["station_elevation"] + site["station_elevation"])
         return np.where(is_known, sensor_depth_km(site) - sensor_depth_km(table), 0)

@@ -1,8 +1,10 @@
 """Crustal thickness and Vp/Vs from the Moho's conversion and its multiples (Zhu & Kanamori 2000)."""
 
 import logging
+import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -99,8 +101,13 @@ def predicted_times(result: "xr.Dataset | Mapping[str, Any]", slowness: Numbers)
 
 def grid_axes(settings: HKSettings, splits: tuple[int, int] = (1, 1)) -> tuple[Floats, Floats]:
     """The grid's thicknesses and ratios, with each step of the ratios and of the thicknesses cut into parts."""
-    rows, columns = (np.array(settings.shape) - 1) * splits + 1
-    return np.linspace(*settings.h_range, columns), np.linspace(*settings.kappa_range, rows)
+    rows, columns = ((nodes - 1) * parts + 1 for nodes, parts in zip(settings.shape, splits, strict=True))
+    return _axis(*settings.h_range, columns).copy(), _axis(*settings.kappa_range, rows).copy()
+
+
+@lru_cache(8)  # every station asks
+def _axis(first: float, last: float, count: int) -> Floats:
+    return np.linspace(first, last, count)
 
 
 def check_rfs(settings: HKSettings, phase: str, rotation: str | None) -> None:
@@ -115,7 +122,7 @@ def check_rfs(settings: HKSettings, phase: str, rotation: str | None) -> None:
 def estimate(rfs: RFs | Pooled, settings: HKSettings) -> HKResult:
     """Stack the RFs of a station or of its pool, and find the maximum, its errors and its flags."""
     stack, counts = plain_stack(rfs if isinstance(rfs, Pooled) else Pooled.of([rfs]), settings)
-    row: dict[str, Any] = dict.fromkeys(hk_method(settings).columns, np.nan)
+    row: dict[str, Any] = dict.fromkeys(_columns(settings), np.nan)
     sites = stack.pooled.members[0].table
     under_water = is_under_water(sites[-1])
     if settings.sediment and "sediment" in stack.flags and (below := below_sediment(stack.pooled.rfs, stack.surface)):
@@ -126,7 +133,7 @@ def estimate(rfs: RFs | Pooled, settings: HKSettings) -> HKResult:
     if settings.ice and not under_water:
         stack, columns = through_ice(stack, settings)
         row |= columns
-    added = np.diag([np.nan_to_num(row.get("ice_std_km", 0.0)) ** 2, 0])  # to the covariance of H and κ
+    added = np.array([[_or_zero(row.get("ice_std_km", 0.0)) ** 2, 0], [0, 0]])  # to the covariance of H and κ
     if not stack.surface.search.cover and "polarity" not in stack.flags:
         stack, columns, added = over_dip(stack, counts, settings.dip)
         row |= columns
@@ -150,7 +157,7 @@ def plain_stack(pooled: Pooled, settings: HKSettings) -> tuple[Stack, Floats]:
     check_memory(size, f"H-κ of {counted(len(rfs), 'RF')}", "Lower bootstrap or pool, or raise kappa_step.")
     traces = rfs.traces["rf"]
     surface = Surface(traces, rfs.table["slowness"] / KM_PER_DEGREE, search, sample, pooled.lifts())
-    counts = np.vstack([np.ones(len(rfs), np.float32), draw_counts(rfs, settings.bootstrap, sample)])
+    counts = np.concatenate([np.ones((1, len(rfs)), np.float32), draw_counts(rfs, settings.bootstrap, sample)])
     maxima = surface.maxima(counts)
     mean = MeanRF(traces, surface, maxima)
     return Stack(pooled, surface, maxima, mean, raised(mean, surface, maxima)), counts
@@ -180,17 +187,21 @@ def _site(pooled: Pooled, sample: Sample, h: float) -> dict[str, Any]:
         "latitude": site["station_latitude"],
         "longitude": site["station_longitude"],
         "n": len(table),
-        "moho_depth_km": h + (np.nan_to_num(site["sensor_depth"]) - site["station_elevation"]) / 1000,
+        "moho_depth_km": h + (_or_zero(site["sensor_depth"]) - site["station_elevation"]) / 1000,
         "n_stations": np.count_nonzero(np.bincount(pooled.stations)),
         "effective_events": sample.count(sample.events),
     }
+
+
+def _or_zero(value: float) -> float:
+    return 0.0 if math.isnan(value) else value
 
 
 def _measured(surface: Surface, maxima: Maxima, mean: MeanRF, added: Floats, vp_std: float) -> dict[str, Any]:
     h, kappa, search = maxima.h[0], maxima.kappa[0], surface.search
     (h_variance, both), (_, kappa_variance) = covariance(surface, maxima, mean) + added
     # Another Vp must give the same delays, which fixes H q_α and H q_β.
-    sine2 = np.mean(surface.slowness**2 * surface.sample.weights) * search.vp**2
+    sine2 = surface.slowness**2 @ surface.sample.weights / len(surface.slowness) * search.vp**2
     dh_dvp = (h - search.cover) / (search.vp * (1 - sine2))
     return {
         "h_km": h,
@@ -227,8 +238,12 @@ _HK = Method(
 
 def hk_method(settings: HKSettings) -> Method[HKSettings]:
     """H-κ for the runner, with the columns that these settings give."""
+    return replace(_HK, columns=_columns(settings))
+
+
+def _columns(settings: HKSettings) -> dict[str, Column]:
     columns = dict(COLUMNS)
     for option, added in OPTION_COLUMNS.items():
         if getattr(settings, option):
             columns |= added
-    return replace(_HK, columns=columns)
+    return columns

@@ -46,7 +46,7 @@ def raised(mean: MeanRF, surface: Surface, maxima: Maxima) -> set[str]:
         "weak": _is_weak(mean, surface),
         "rival": _has_rival(surface, maxima, mean.arrivals, surface.search.weights * mean.heights),
         "layered": is_layered(mean, surface),
-        "uncertain": strays.sum() > STRAY_SHARE * len(strays),
+        "uncertain": np.count_nonzero(strays) > STRAY_SHARE * len(strays),
     }
     return {name for name, is_raised in flags.items() if is_raised} | first_pulse(mean)
 
@@ -55,12 +55,14 @@ def draws_of(mean: MeanRF, surface: Surface, maxima: Maxima) -> Floats:
     """H and κ of the bootstrap's draws, less those that only take our own PpPs for Ps, if they are a minority."""
     draws = np.array([maxima.h[1:], maxima.kappa[1:]])
     borrowed = _borrows_ppps(surface.search.times(draws[0], draws[1], surface.mean_slowness)[0], mean.arrivals)
-    return draws[:, ~borrowed] if borrowed.sum() < len(borrowed) / 2 else draws
+    return draws[:, ~borrowed] if 0 < np.count_nonzero(borrowed) < len(borrowed) / 2 else draws
 
 
 def has_moved(table: Table) -> bool:
     """Whether one name stands for several sites, as when a station moves or a temporary code is used again."""
     latitude, longitude = table["station_latitude"], table["station_longitude"]
+    if not np.count_nonzero((latitude != latitude[-1]) | (longitude != longitude[-1])):
+        return False
     away = distance_and_azimuth(latitude[-1], longitude[-1], latitude, longitude)[0]
     return bool((away * KM_PER_DEGREE > _ONE_SITE_KM).any())
 
@@ -76,14 +78,14 @@ def _is_weak(mean: MeanRF, surface: Surface) -> bool:
     """The maximum is the highest of many crusts, so it is held against the highest that noise would give."""
     search, slowness = surface.search, surface.mean_slowness
     ps, ppps, _ = mean.heights
-    by_chance = mean.reached_by_chance(np.ptp(surface.ps_range), _STACK_CHANCE)
+    by_chance = mean.reached_by_chance(surface.ps_span, _STACK_CHANCE)
     if min(mean.over_error(search.weights), mean.over_coda(search.weights)) < by_chance:
         return True
     if ps <= 0 or ppps < _FAINTEST_MULTIPLE * ps:
         return True
     # The multiples were sought along the ridge of Ps, from one end of the range of κ to the other.
-    per_km = delays_per_km(search.vp, search.kappa[[0, -1]], slowness)
-    ridge_s = np.ptp(per_km[1] / per_km[0]) * (mean.arrivals[0] - search.shifts[0])
+    low, high = (delays_per_km(search.vp, search.kappa[end], slowness) for end in (0, -1))
+    ridge_s = abs(low[1] / low[0] - high[1] / high[0]) * (mean.arrivals[0] - search.shifts[0])
     by_chance, multiples = mean.reached_by_chance(ridge_s, _MULTIPLES_CHANCE), search.weights * (0, 1, 1)
     over_coda = mean.over_coda(multiples)
     return over_coda < _LEAST_OVER_CODA or max(over_coda, mean.over_error(multiples)) < by_chance
@@ -99,9 +101,11 @@ def _has_rival(surface: Surface, maxima: Maxima, arrivals: Floats, parts: Floats
     search, values = surface.search, surface.values
     top = values.max()
     rows, columns = ridge_peaks(values, top / 2)
+    elsewhere = np.abs(search.h[columns] - maxima.h[0]) > TOLERANCE_KM
+    if not np.count_nonzero(elsewhere):
+        return False
     delay = search.times(search.h[columns], search.kappa[rows], surface.mean_slowness)[0]
     # A peak on the same Ps pulse gets that pulse's height for nothing, so only the multiples are compared.
     contested = np.where(np.abs(delay - arrivals[0]) < SAME_PULSE_S, parts[1:].sum() / (parts.sum() or 1), 1) * top
     close = top - values[rows, columns] < (1 - _RIVAL_SHARE) * contested
-    elsewhere = np.abs(search.h[columns] - maxima.h[0]) > TOLERANCE_KM
     return bool((close & elsewhere & ~_borrows_ppps(delay, arrivals)).any())

@@ -19,6 +19,7 @@ _SLOPE_SPAN_S, _SLOPES_APART_S = 0.2, 0.4  # slopes that are closer together are
 _MOST_GAIN = 10.0  # in variance; the iterative RFs of tests/random_stations.py need about 4
 _SIGMAS_PER_MEDIAN = 1.48  # of the absolute value of normal noise
 _TINY = 1e-30
+_AT_KNOTS = np.eye(4)[1:]  # the share of each wave's shift at the onset, and at the three waves
 
 
 class MeanRF:
@@ -70,7 +71,7 @@ class MeanRF:
         """
         times = self.times[self._is_coda & (self.times < self.arrivals[-1] + _AFTER_S)]
         times = times[:: max(round(_SLOPES_APART_S * self.rate), 1)]
-        nearness, slopes = self._nearness(times), self._slopes(np.append(self.arrivals, times))
+        nearness, slopes = self._nearness(times), self._slopes(np.concatenate([self.arrivals, times]))
         seen, (slope, by_event) = self.sample.variance(slopes), self.sample.scatter(slopes, self.sample.events)
         unseen = np.maximum(nearness @ (slope**2 - seen)[3:], 0)
         # Iterative deconvolution drops faint noise between the pulses, and shifts the pulses by all of it. How much
@@ -91,8 +92,10 @@ class MeanRF:
 
     def over_error(self, weights: Floats) -> float:
         """How many standard errors high a weighted sum of the waves is, by the scatter of the events."""
-        present = np.isfinite(self.at_arrivals)
-        values = np.where(present @ np.abs(weights) > 0, np.where(present, self.at_arrivals, 0) @ weights, np.nan)
+        values = self.at_arrivals @ weights
+        if np.count_nonzero(np.isnan(values)):
+            present = np.isfinite(self.at_arrivals)
+            values = np.where(present @ np.abs(weights) > 0, np.where(present, self.at_arrivals, 0) @ weights, np.nan)
         (height,), (variance,) = self.sample.scatter(values[:, None], self.sample.events)
         return float(height) / max(math.sqrt(variance), _TINY)
 
@@ -116,15 +119,15 @@ class MeanRF:
 
     def _own_times(self, delays: Floats, times: Floats) -> Floats:
         """Where times of the mean lie on traces whose waves have these delays, as (trace, time)."""
-        knots = np.append(0, self.arrivals)
-        blend = np.array([np.interp(times, knots, wave) for wave in np.eye(4)[1:]], np.float32)
+        knots = np.array([0, *self.arrivals])
+        blend = np.array([np.interp(times, knots, wave) for wave in _AT_KNOTS], np.float32)
         return (delays - self.arrivals).astype(np.float32) @ blend + times.astype(np.float32)
 
     def _stacked(self, surface: Surface, group_delays: Floats) -> Floats:
         """For speed, RFs of nearly equal slowness are summed first, and stretched together."""
         times, axis = self._own_times(group_delays, self.times), self._traces.axis
         sums, weights = (
-            np.nansum(at_times(Traces(axis, part), times), axis=0)
+            at_times(Traces(axis, part), times, 0.0).sum(axis=0)
             for part in self.sample.sums(self._traces.data, surface.groups)
         )
         return sums / np.maximum(weights, _TINY)

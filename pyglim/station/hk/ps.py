@@ -1,5 +1,7 @@
 """The crust's thickness from the delay of Ps alone, at an assumed κ, for stations whose multiples are too weak."""
 
+import math
+
 import numpy as np
 
 from pyglim.config.hk import HKSettings
@@ -42,7 +44,7 @@ def thickness_from_ps(mean: MeanRF, surface: Surface, flags: set[str], settings:
 
     vp, kappa = search.vp, settings.assumed_kappa
     h = crust(vp, kappa)
-    below_sensor = h + search.cover - float(np.mean(surface.lifts * surface.sample.weights))
+    below_sensor = h + search.cover - float(surface.lifts @ surface.sample.weights) / len(surface.lifts)
     if not search.h[0] <= below_sensor <= search.h[-1]:
         return np.nan, np.nan
     seen, unseen = mean.slope_variances
@@ -52,11 +54,11 @@ def thickness_from_ps(mean: MeanRF, surface: Surface, flags: set[str], settings:
         (crust(vp, kappa + _STEP) - h) / _STEP * settings.assumed_kappa_std,
         (h - crust(vp - _STEP, kappa)) / _STEP * settings.vp_std,
     )
-    return below_sensor, float(np.linalg.norm(errors))
+    return below_sensor, math.hypot(*errors)
 
 
 def _stands_out(mean: MeanRF, surface: Surface) -> bool:
     if round(mean.sample.count(mean.sample.events)) < _LEAST_EVENTS:
         return False
-    by_chance = mean.reached_by_chance(np.ptp(surface.ps_range), _CHANCE)
+    by_chance = mean.reached_by_chance(surface.ps_span, _CHANCE)
     return min(mean.over_error(_PS_ALONE), mean.over_coda(_PS_ALONE)) > by_chance

@@ -40,6 +40,7 @@ def first_pulse(mean: MeanRF) -> set[str]:
     direct = np.interp(0, times, trace)
     if -direct > max(trace[pulses].max(initial=0), 2 * ps):
         return {"polarity"}
+    pulses = pulses[trace[pulses] > min(direct, max(_MOHO_OVER_DIRECT * direct, ps))]  # no lower one passes a test
     for time, height in zip(times[pulses], trace[pulses], strict=True):
         # A conversion above the Moho and stronger than it.
         above = time < ps_time - 2 * SAME_PULSE_S and height > max(_MOHO_OVER_DIRECT * direct, ps)
@@ -64,32 +65,35 @@ def _deeper_interface(mean: MeanRF, surface: Surface) -> bool:
     below = np.arange(_BELOW_KM[0], max(search.h[-1] - mean.h, _BELOW_KM[1]), 0.25)
     per_km = delays_per_km(_LOWER_CRUST_VP, _LOWER_CRUST_KAPPAS, min(surface.mean_slowness, 0.9 / _LOWER_CRUST_VP))
     delays = mean.arrivals[:, None, None] + per_km[..., None] * below
-    ps, ppps, ppss = np.interp(delays, times, mean.trace, 0, 0)
+    ps, noise = np.interp(delays[0], times, mean.trace, 0, 0), max(mean.late_noise, _NO_NOISE)
+    faintest = _FAINTEST_UNDER_SEDIMENT if search.cover else _FAINTEST_INTERFACE
+    has_ps = (ps > faintest * mean.heights[0]) & (ps / noise > _ALSO)
+    if not np.count_nonzero(has_ps):
+        return False
+    ps, later = ps[has_ps], delays[1:, has_ps]
+    ppps, ppss = np.interp(later, times, mean.trace, 0, 0)
     # PpPs counts twice, as in the usual weights, and a multiple that falls on one of our own pulses not at all.
-    is_free = (mean.clearance(delays[1:]) > _APART) & (delays[1:] < times[-1])
+    is_free = (mean.clearance(later) > _APART) & (later < times[-1])
     ppps_weight, ppss_weight = np.where(is_free[0], 2, 0), np.where(is_free[1], 1, 0)
     multiples = ppps_weight * ppps - ppss_weight * ppss
     own_multiples = ppps_weight * mean.heights[1] - ppss_weight * mean.heights[2]
-    noise = max(mean.late_noise, _NO_NOISE)
     # Either Ps or the multiples must stand above what the search would find in noise. That fixes where the other is.
     by_chance = mean.reached_by_chance(np.ptp(delays[1]), _CHANCE)
     ps_height, multiples_height = ps / noise, multiples / np.maximum(np.hypot(ppps_weight, ppss_weight), 1) / noise
-    is_clear = (np.maximum(ps_height, multiples_height) > by_chance) & (np.minimum(ps_height, multiples_height) > _ALSO)
-    faintest = _FAINTEST_UNDER_SEDIMENT if search.cover else _FAINTEST_INTERFACE
-    is_strong = (ps > faintest * mean.heights[0]) & (multiples > faintest * own_multiples)
-    return bool((is_clear & is_strong).any())
+    is_clear = (np.maximum(ps_height, multiples_height) > by_chance) & (multiples_height > _ALSO)
+    return bool((is_clear & (multiples > faintest * own_multiples)).any())
 
 
 def _deeper_step(mean: MeanRF, surface: Surface) -> bool:
     """Whether velocity rises by over half as much further down. A sharp step in the crust can outshine a gradual
     Moho, but a pulse's area measures the whole rise, however gradual."""
     times, trace, arrivals, search = mean.times, mean.trace, mean.arrivals, surface.search
-    starts = np.append(0, local_maxima(-trace))
-    deepest = search.times(search.h[-1], search.kappa.mean(), surface.mean_slowness)[0]
+    starts = np.concatenate([[0], local_maxima(-trace)])
+    deepest = search.times(search.h[-1], (search.kappa[0] + search.kappa[-1]) / 2, surface.mean_slowness)[0]
     positive = np.maximum(trace, 0)
     areas = np.add.reduceat(positive, starts)
     middles = np.add.reduceat(positive * times, starts) / np.maximum(areas, 1e-30)
-    own = max(int(np.searchsorted(times[starts], arrivals[0])) - 1, 0)
+    own = max(int(times[starts].searchsorted(arrivals[0])) - 1, 0)
     later = (middles > arrivals[0] + SAME_PULSE_S) & (middles < min(arrivals[1] - 4 * SAME_PULSE_S, deepest))
     is_clear = np.maximum.reduceat(trace, starts) > _CLEAR_STEP * mean.late_noise
     for pulse in np.flatnonzero(later & is_clear & (areas > _SECOND_STEP * areas[own])):

@@ -4,24 +4,23 @@ Two things keep it quick. The whole surface is stacked from sums of RFs of nearl
 are then sought with each RF's own slowness, but only at nodes that are high enough to win a draw.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from pyglim.arrays import Floats, Integers, Mask, Numbers, batches
+from pyglim.arrays import Floats, Integers, Numbers, batches
 from pyglim.compiled import helper, lean_kernel
-from pyglim.earth.rays import LEGS, vertical_slowness
+from pyglim.earth.rays import vertical_slowness
 from pyglim.earth.sphere import KM_PER_DEGREE
-from pyglim.peaks import vertex
 from pyglim.rf import filters
 from pyglim.rf.bootstrap import Sample
 from pyglim.rf.records import Traces
+from pyglim.station.hk.ridge import Maxima, between_nodes
 
 WAVES = ("Ps", "PpPs", "PpSs")
 SIGNS = np.array([1, 1, -1])
-_SHEAR_LEGS, _COMPRESSIONAL_LEGS = np.array([LEGS[wave] for wave in WAVES], np.float32).T
 _GROUP_WIDTH = 0.2 / KM_PER_DEGREE  # s/km; it moves PpPs by 0.02 s at most under 40 km of crust
 _GROUP_HEIGHT = 0.1  # km; so does this
 _GROUPING_ERROR = 0.02  # a generous bound, as a share of the maximum
@@ -33,8 +32,7 @@ _FEW_RFS = 6  # so few can be drawn in fewer ways than there are draws
 def delays_per_km(vp: float, kappa: Numbers, slowness: Numbers) -> Floats:
     """Seconds of delay for each km of crust (km/s and s/km in), with the WAVES along a new first axis."""
     q_alpha, q_beta = vertical_slowness(vp, slowness), vertical_slowness(vp / kappa, slowness)
-    by_wave = (3,) + (1,) * np.ndim(q_beta)
-    return _SHEAR_LEGS.reshape(by_wave) * q_beta + _COMPRESSIONAL_LEGS.reshape(by_wave) * q_alpha
+    return np.array([q_beta - q_alpha, q_beta + q_alpha, 2 * q_beta])
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,16 +49,8 @@ class Search:
 
     def times(self, h: Numbers, kappa: Numbers, slowness: Numbers) -> Floats:
         """The delay of each wave, along the first axis."""
-        per_km = delays_per_km(self.vp, kappa, slowness)
-        return per_km * np.maximum(h - self.cover, 0) + np.array(self.shifts, ndmin=per_km.ndim).T
-
-
-class Maxima(NamedTuple):
-    """Where the stack is highest, for each row of counts."""
-
-    h: Floats
-    kappa: Floats
-    on_edge: Mask
+        times = delays_per_km(self.vp, kappa, slowness) * np.maximum(h - self.cover, 0)
+        return times + np.array(self.shifts, ndmin=times.ndim).T if any(self.shifts) else times
 
 
 class Surface:
@@ -82,13 +72,16 @@ class Surface:
         self.search, self.slowness, self._rate = search, slowness, traces.axis.rate
         weights = self.sample.weights
         self.mean_slowness = float(slowness @ weights / weights.sum(dtype=float))
-        alike = slowness // _GROUP_WIDTH + 1j * np.round(self.lifts / _GROUP_HEIGHT)
+        alike = slowness // _GROUP_WIDTH
+        if self.lifts.any():
+            alike = alike + 1j * np.round(self.lifts / _GROUP_HEIGHT)
         self.groups = np.unique(alike, return_inverse=True)[1]  # of nearly equal slowness and lift
+        totals = np.bincount(self.groups, weights)
         self.group_slowness, self.group_lifts = (
-            np.bincount(self.groups, values * weights) / np.bincount(self.groups, weights)
-            for values in (slowness, self.lifts)
+            np.bincount(self.groups, values * weights) / totals for values in (slowness, self.lifts)
         )
         self.ps_range = search.times(search.h[[0, -1]], search.kappa[[0, -1]], self.mean_slowness)[0]  # in seconds
+        self.ps_span = float(abs(self.ps_range[1] - self.ps_range[0]))
         self._h = np.maximum(search.h - search.cover, 0).astype(np.float32)
         self._shifts = np.array(search.shifts, np.float32) * np.float32(self._rate)
         self._own_samples_per_km = self._samples_per_km(slowness)
@@ -122,14 +115,15 @@ class Surface:
         for part in batches(len(candidates), max(_CELLS_AT_ONCE // max(counts.shape), 64)):
             values = self._at(candidates[part], counts)
             winner = values.argmax(axis=1)
-            better = values[draws, winner] > highest
-            best[better], highest[better] = candidates[part][winner[better]], values[draws, winner][better]
-        return self._between_nodes(best, counts)
+            height = values[draws, winner]
+            best, highest = np.where(height > highest, candidates[part][winner], best), np.fmax(height, highest)
+        return between_nodes(self.search.h, self.search.kappa, best, lambda nodes: self._at(nodes, counts))
 
     def _samples_per_km(self, slowness: Floats) -> Floats:
         """By RF, wave and κ."""
-        per_km = delays_per_km(self.search.vp, self.search.kappa, slowness[:, None]) * self._rate
-        return np.ascontiguousarray(per_km.transpose(1, 0, 2), np.float32)
+        out = np.empty((len(slowness), len(WAVES), len(self.search.kappa)), np.float32)
+        _fill_delays(float(self.search.vp), self.search.kappa, np.array(slowness, float), float(self._rate), out)
+        return out
 
     def _combined(self, summed: Callable[[Floats, Floats], Floats]) -> Floats:
         """The stack, from a function that sums traces over the RFs at the weighted waves' times."""
@@ -172,35 +166,12 @@ class Surface:
         """The nodes that could be the highest in a draw."""
         # The mean of few groups can move to any one of them, which is further than their standard error says.
         groups = self.sample.count(self.sample.sources)
-        error = self._error * np.float32(np.sqrt(groups / max(groups - 2, 0.5)) * (1 + self.search.coherence))
-        typical = self._samples_per_km(self.slowness.mean(keepdims=True))
+        error = self._error * np.float32(math.sqrt(groups / max(groups - 2, 0.5)) * (1 + self.search.coherence))
+        slowness, lift = (values.sum(keepdims=True) / len(values) for values in (self.slowness, self.lifts))
         weights = np.float32(_REACH_IN_ERRORS) * np.abs(self.search.weights, dtype="f4")
-        reach = self._grid(error[None], typical, self.lifts.mean(keepdims=True), weights)
+        reach = self._grid(error[None], self._samples_per_km(slowness), lift, weights)
         floor = (self.values - reach).max() - _GROUPING_ERROR * np.abs(self.values).max()
         return np.flatnonzero(self.values + reach >= floor)
-
-    def _between_nodes(self, best: Integers, counts: Floats) -> Maxima:
-        """The peak is a narrow, slanting ridge, so it is followed: first the crest at three values of κ, and
-        then the highest point of the crest."""
-        h, kappa = self.search.h, self.search.kappa
-        winners, which = np.unique(best, return_inverse=True)
-        row, column = np.divmod(winners, len(h))
-        slant = h[-1] / (kappa[0] - 1) * (kappa[1] - kappa[0]) / (h[1] - h[0])  # of Ps, in nodes
-        reach = min(int(slant) + 2, 50)
-        rows = (row.clip(1, len(kappa) - 2)[:, None] + np.arange(-1, 2))[..., None]
-        columns = (column[:, None, None] + np.arange(-reach, reach + 1)).clip(0, len(h) - 1)
-        nodes, place = np.unique(rows * len(h) + columns, return_inverse=True)
-        draws = np.arange(len(counts))[:, None, None]
-        near = self._at(nodes, counts)[draws, place.reshape(len(winners), 3, -1)[which]]
-        crest = near[..., 1:-1].argmax(axis=2) + 1
-        shift, height = vertex(np.take_along_axis(near, crest[..., None] + np.arange(-1, 2), 2))
-        along, _ = vertex(height)
-        row, column = row[which], column[which]
-        left, middle, right = (column[:, None] + crest - reach + shift).T
-        between = middle + np.abs(along) * (np.where(along < 0, left, right) - middle)
-        on_edge = (row == 0) | (row == len(kappa) - 1) | (column == 0) | (column == len(h) - 1)
-        row, column = np.where(on_edge, row, row + along), np.where(on_edge, column, between)
-        return Maxima(np.interp(column, np.arange(len(h)), h), np.interp(row, np.arange(len(kappa)), kappa), on_edge)
 
 
 def _from_onset(data: Floats, first: int, count: int) -> Floats:
@@ -224,6 +195,18 @@ def _unit_phasors(data: Floats) -> tuple[Floats, Floats]:
 
 def _scratch(h: Floats) -> Floats:
     return np.empty((3, 2 * len(h)), np.float32)
+
+
+@lean_kernel
+def _fill_delays(vp: float, kappa: Floats, slowness: Floats, rate: float, out: Floats) -> None:
+    """`delays_per_km` in samples, as (slowness, wave, κ)."""
+    inverse = 1 / (vp * vp)
+    for row in range(len(slowness)):
+        squared = slowness[row] * slowness[row]
+        q_alpha, ps, ppps, ppss = math.sqrt(inverse - squared), out[row, 0], out[row, 1], out[row, 2]
+        for k in range(len(kappa)):
+            q_beta = math.sqrt(kappa[k] * kappa[k] * inverse - squared)
+            ps[k], ppps[k], ppss[k] = (q_beta - q_alpha) * rate, (q_beta + q_alpha) * rate, 2 * q_beta * rate
 
 
 @helper

@@ -15,7 +15,7 @@ _FIRN_AND_GEOID_M = 50.0  # by which floating ice may stand higher than its thic
 
 def is_under_water(site: Table) -> bool:
     """Whether a row's ground is the sea floor. A sensor in a borehole on land is not, however deep."""
-    ground, burial = site["station_elevation"], np.nan_to_num(site["sensor_depth"])
+    ground, burial = site["station_elevation"], 0.0 if np.isnan(site["sensor_depth"]) else site["sensor_depth"]
     (south, north), (west, east), rift = _JORDAN_RIFT
     in_rift = south <= site["station_latitude"] <= north and west <= site["station_longitude"] <= east
     if ground + burial > SAME_HEIGHT_M:  # if the elevation is negative, it is that of a sensor in a borehole

@@ -10,6 +10,7 @@ from pyglim.forward.dipping_moho import MANTLE_VP, Waves, along_and_across, moho
 from pyglim.station.pooling import Pooled
 
 STEPS = np.array([0.1, 0.002, 0.005, 0.005])  # for derivatives by the four numbers of a crust
+_NEARBY = np.column_stack([np.zeros(4), np.diag(STEPS)])
 _LEAST_SLOWNESS = 0.01  # s/km; the heights of the waves are relative to a flat Moho's, which vanish at 0
 
 
@@ -69,5 +70,5 @@ class Rays:
     def derivatives(self, crust: Floats) -> tuple[Floats, Floats, Waves]:
         """One crust's delays by wave and RF; their derivatives by its four numbers, along a last axis; and the waves
         of it and of the four crusts that lie STEPS from it."""
-        delays, waves = self.through(np.column_stack([crust, crust[:, None] + np.diag(STEPS)]))
+        delays, waves = self.through(crust[:, None] + _NEARBY)
         return delays[..., 0], (delays[..., 1:] - delays[..., :1]) / STEPS, waves

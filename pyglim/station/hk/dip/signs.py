@@ -14,6 +14,7 @@ from pyglim.rf.migrate import at_times
 from pyglim.rf.records import Traces
 from pyglim.station.hk.dip.rays import STEPS, Rays, as_angles
 from pyglim.station.hk.mean import MeanRF
+from pyglim.station.hk.two_by_two import inverse, principal_axes, pseudo_inverse
 from pyglim.station.pooling import Pooled
 
 FLAGGED_DIP_DEG = 5.0  # it moves H by about a kilometre if the events come from one side
@@ -38,7 +39,7 @@ class Sign(NamedTuple):
 
     @property
     def covariance(self) -> Floats:
-        return np.linalg.inv(self.information + np.eye(2) / _USUAL_SLOPE**2)
+        return inverse(self.information, 1 / _USUAL_SLOPE**2)
 
     @property
     def slope(self) -> Floats:
@@ -96,7 +97,7 @@ def read_signs(pooled: Pooled, rays: Rays, mean: MeanRF, kappa: float) -> Signs:
     lateness = at_times(traces["rf"], times + flank) - at_times(traces["rf"], times - flank)
     per_second = 4 * mean.gauss * _FLANK * np.exp(-(_FLANK**2)) * height
     double = np.radians(2 * rays.back_azimuth)
-    anisotropy = per_second * _ANISOTROPY_S * np.hstack([np.cos(double), np.sin(double)])
+    anisotropy = per_second * _ANISOTROPY_S * np.concatenate([np.cos(double), np.sin(double)], axis=1)
     everyone = np.zeros(len(weights), int)
     time = _regressed(lateness, per_second * derivatives[0, :, 2:], weights, everyone, sample, anisotropy)
     if "transverse" not in traces:
@@ -118,7 +119,8 @@ def _direct_height(mean: MeanRF, rays: Rays, kappa: float) -> Floats:
     """The direct P's radial height in each RF. A frame that removes it from the RFs leaves it in the ground."""
     measured = np.interp(0, mean.times, mean.trace)
     if measured > mean.heights[0]:
-        return measured * rays.slowness / np.average(rays.slowness[:, 0], weights=mean.sample.weights)
+        weights = mean.sample.weights
+        return measured * rays.slowness / (rays.slowness[:, 0] @ weights / weights.sum())
     return 2 * rays.vp / kappa * rays.slowness
 
 
@@ -144,15 +146,16 @@ def _regressed(
         values, effect = values - weights @ values, effect - weights @ effect
     weighted = weights[:, None] * effect
     normal, scores = weighted.T @ effect, weighted.T @ values
-    left = values[:, 0] - effect @ np.linalg.lstsq(normal, scores[:, 0], 1e-6)[0]
+    left = values[:, 0] - effect @ (pseudo_inverse(normal, 1e-6) @ scores[:, 0])
 
     # Noise may be stronger on a pulse than in the coda: iterative deconvolution drops what is faint.
     coda = values[:, 1:]
-    gain = max((weights @ left**2) / max((weights @ coda**2).mean(), _TINY), 1)
-    variances, axes = np.linalg.eigh(gain * scores[:, 1:] @ scores[:, 1:].T / coda.shape[1])
+    gain = max((weights @ left**2) / max((weights @ coda**2).sum() / coda.shape[1], _TINY), 1)
+    variances, axes = principal_axes(gain * scores[:, 1:] @ scores[:, 1:].T / coda.shape[1])
     influence = weighted @ axes * (left * len(left) / sample.weights)[:, None]
     variance = axes * np.maximum(variances, sample.variance(influence)) @ axes.T + _ROUGHNESS**2 * normal @ normal
     if unknown is not None:
-        variance += (weighted.T @ unknown) @ (weighted.T @ unknown).T
-    precision = normal @ np.linalg.inv(variance + _TINY * np.eye(2))
+        mistaken = weighted.T @ unknown
+        variance += mistaken @ mistaken.T
+    precision = normal @ inverse(variance, _TINY)
     return Sign(precision @ normal, precision @ scores[:, 0])
