@@ -20,12 +20,13 @@ from pyglim.earth.rays import Model, Rays, Shells, reference_of
 from pyglim.earth.sphere import RADIUS_KM, to_vectors
 from pyglim.earth.traveltimes import slowness_gradient
 from pyglim.errors import InputError
-from pyglim.rf.migrate import direct_wave, filtered, migrate, rays_of
+from pyglim.rf.migrate import Migrated, direct_wave, filtered, migrate, rays_of
 from pyglim.rf.records import RFs, Traces
 
 _BATCH = 256  # rays
 _REACH_MARGIN = 1.1  # for rays that turn between the slownesses and depths that are tried
 _DRAW_SHAPE = 4.0  # of the bootstrap's gamma weights: their product is seldom near 0, so no draw loses a cell
+_NEXT, _LAST = np.array([[1, 2, 0], [2, 0, 1]])
 _DRAWN_EVENTS = 1009  # earthquakes share this many rows of the bootstrap's weights
 
 
@@ -108,14 +109,16 @@ class TileStack:
         if column:
             rays = rays._replace(columns=np.full(len(rfs), column))
         assert rays.station is not None and rays.forward is not None
-        planes = np.stack([rays.station, rays.forward, np.cross(rays.station, rays.forward)], axis=1)
+        planes = np.empty((len(rfs), 3, 3))
+        planes[:, 0], planes[:, 1], planes[:, 2] = rays.station, rays.forward, _cross(rays.station, rays.forward)
         rows = np.flatnonzero(touching(planes, self.bins[near], self.radii.max(), reach))
-        rows = rows[np.argsort(sector[rows], kind="stable")]
-        ends = np.diff(sector[rows], append=-1) != 0, np.arange(len(rows)) == len(rows) - 1
-        labels = np.column_stack([rfs.table["event"][rows] % EVENT_GROUPS, *ends])
+        rows = rows[sector[rows].argsort(kind="stable")]
+        labels, sector = np.ones((len(rows), 3), np.int64), sector[rows]
+        labels[:, 0] = rfs.table["event"][rows] % EVENT_GROUPS
+        labels[:-1, 1], labels[:-1, 2] = sector[1:] != sector[:-1], False
         for batch in batches(len(rows), _BATCH):
             part = rows[batch]
-            amplitude, offset, outside = migrate(self._prepared(rfs, part), rays.take(part), self.shells, self._weights)
+            amplitude, offset, outside = self._migrated(rfs, rays, part)
             outside = np.zeros((len(part), 0), bool) if outside is None else outside
             of_rays = planes[part], np.full(len(part), float(reach)), weights[part], draws[part], labels[batch]
             self._waiting.append(MigratedRays(amplitude, offset, outside, *of_rays))
@@ -137,20 +140,19 @@ class TileStack:
         )
         self._near[bins] = False
 
-    @property
-    def _weights(self) -> dict[str, float] | None:
-        return WEIGHTS[self.settings.multiples] if self.settings.multiples else None
-
-    def _prepared(self, rfs: RFs, rows: Integers) -> RFs:
-        """The filtered traces of some RFs. Migration needs no table, which is slow to copy."""
-        traces = Traces(rfs.traces["rf"].axis, rfs.traces["rf"].data[rows])
+    def _migrated(self, rfs: RFs, rays: Rays, rows: Integers) -> Migrated:
+        """Some of the RFs, after the filter. Only that needs a copy of their traces."""
+        traces, weights = rfs.traces["rf"], WEIGHTS[self.settings.multiples] if self.settings.multiples else None
         low, high = self.settings.highpass or 0, self.settings.lowpass or 0
         if low >= (highest := HIGHEST_CORNER * traces.axis.rate / 2):
             raise InputError(
                 f"A highpass of {low:g} Hz leaves nothing of the RFs of {rfs.station}, which have "
                 f"{traces.axis.rate:g} samples a second. Give one below {highest:g} Hz; it is not a period."
             )
-        return replace(rfs, table=rfs.table[:0], traces={"rf": filtered(traces, low, high) if low or high else traces})
+        if not (low or high):
+            return migrate(rfs, rays.take(rows), self.shells, weights, rows=rows)
+        traces = filtered(Traces(traces.axis, traces.data[rows]), low, high)
+        return migrate(replace(rfs, traces={"rf": traces}), rays.take(rows), self.shells, weights)
 
     def result(self, bins: slice = slice(None)) -> dict[str, np.ndarray]:
         """Finish some bins: the volume's variables as (bin, depth), and `bootstrap` as (bin, depth, draw)."""
@@ -170,6 +172,11 @@ class TileStack:
         self._free += rows[is_open][::-1].tolist()
         self._rows[bins] = -1
         return result
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    """`np.cross` of rows, which spends most of its time on its arguments."""
+    return a[:, _NEXT] * b[:, _LAST] - a[:, _LAST] * b[:, _NEXT]
 
 
 def _draw_weights(rfs: RFs, sector: Integers, draws: int) -> Floats:

@@ -1,16 +1,28 @@
 """Velocity models on a grid of latitude, longitude and depth, and what rays meet in them."""
 
+import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pyglim.arrays import Floats, Integers, Mask
-from pyglim.compiled import helper, kernel
+from pyglim.compiled import helper, lean_kernel
 from pyglim.earth.models import Model1D
 from pyglim.earth.sphere import KM_PER_DEGREE, RADIUS_KM
 
 _LONGEST_STEP_KM = 20.0
 _STEPS_PER_CELL = 4
+
+
+class Steps(NamedTuple):
+    """How rays go down through some shells. A step is a few shells within one layer of the grid."""
+
+    boundaries: Floats  # of the shells, in km
+    reference: Floats  # Vp and Vs in each shell
+    layer: Integers  # the grid's, of each shell; -1 for none
+    share: Floats  # of that layer, above the shell's middle
+    starts: Integers  # the first shell of each step, and the end of the last
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +53,8 @@ class Model3D:
         )
         return Model1D(self.name, depth, *speeds)
 
-    def along(
-        self, wave: int, boundaries: Floats, ray_parameter: Floats, station: Floats, forward: Floats, top: Floats
-    ) -> tuple[Floats, Mask]:
-        """1/velocity in each shell along the path of a P (0) or S (1) leg, and where the model has no value.
-
-        Rays start `top` km below sea level under the unit vectors `station`, towards `forward`, with ray
-        parameters in s/rad.
-        """
+    def steps(self, boundaries: Floats) -> Steps:
+        """The steps through shells with these boundaries, in km."""
         middle = (boundaries[1:] + boundaries[:-1]) / 2
         # The shallowest values continue up to the stations, if the model reaches the surface.
         depth = np.maximum(middle, self.depth[0]) if self.depth[0] <= 5 else middle
@@ -57,61 +63,78 @@ class Model3D:
         share = (depth - self.depth[layer]) / np.where(layer < 0, 1, np.diff(self.depth, append=0)[layer])
         cell_km = KM_PER_DEGREE * min(np.diff(self.latitude).min(), np.diff(self.longitude).min())
         step = np.floor(middle / min(_LONGEST_STEP_KM, cell_km / _STEPS_PER_CELL))
-        steps = np.flatnonzero(
+        starts = np.flatnonzero(
             np.diff(layer, prepend=-2, append=-2) | (np.diff(step, prepend=-np.inf, append=np.inf) > 0)
         )
-        inverse = np.empty((len(top), len(middle)), np.float32)
+        return Steps(boundaries, np.array(self.reference.at(middle)), layer, share, starts)
+
+    def along(
+        self, wave: int, steps: Steps, ray_parameter: Floats, station: Floats, forward: Floats, top: Floats
+    ) -> tuple[Floats, Mask]:
+        """1/velocity in each shell along the path of a P (0) or S (1) leg, and where the model has no value.
+
+        Rays start `top` km below sea level under the unit vectors `station`, towards `forward`, with ray
+        parameters in s/rad.
+        """
+        inverse = np.empty((len(top), len(steps.layer)), np.float32)
         outside = np.empty(inverse.shape, bool)
         values = self.values[wave].view(np.ndarray)
         values.flags.writeable = False  # as it is when mapped from a file, so that the kernel compiles once
         grid = values, self.latitude, self.longitude, self.relative
-        speeds = self.reference.at(middle)[wave]
-        _follow(*grid, boundaries, speeds, layer, share, steps, ray_parameter, station, forward, top, inverse, outside)
+        _follow(*grid, steps, wave, ray_parameter, station, forward, top, inverse, outside, np.zeros((5, len(top))))
         return inverse, outside
 
 
-@kernel
+@lean_kernel
 def _follow(
     values: Floats,
     latitudes: Floats,
     longitudes: Floats,
     relative: bool,
-    boundaries: Floats,
-    reference: Floats,
-    layer: Integers,
-    share: Floats,
-    steps: Integers,
+    steps: Steps,
+    wave: int,
     ray_parameter: Floats,
     station: Floats,
     forward: Floats,
     top: Floats,
     inverse: Floats,
     outside: Mask,
+    scratch: Floats,
 ) -> None:
-    """Step down each ray. A step is a few shells within one layer of the grid, sampled at its midpoint."""
-    for ray in range(len(top)):
-        angle = 0.0
-        for step in range(len(steps) - 1):
-            first, stop = steps[step], steps[step + 1]
-            centre = (first + stop) // 2
-            thickness = max(boundaries[stop] - max(boundaries[first], top[ray]), 0)
-            radius = RADIUS_KM - boundaries[centre]
-            upper = lower = np.nan
-            if layer[first] >= 0:
-                ahead = angle + _sideways(reference[centre], ray_parameter[ray], radius) * thickness / 2
-                cos, sin = np.cos(ahead), np.sin(ahead)
-                x = station[ray, 0] * cos + forward[ray, 0] * sin
-                y = station[ray, 1] * cos + forward[ray, 1] * sin
-                z = station[ray, 2] * cos + forward[ray, 2] * sin
-                latitude = np.degrees(np.arcsin(min(max(z, -1), 1)))
-                longitude = longitudes[0] + (np.degrees(np.arctan2(y, x)) - longitudes[0]) % 360
-                upper, lower = _column(values, latitudes, longitudes, latitude, longitude, layer[first])
-            missing = np.isnan(upper + lower)
-            for shell in range(first, stop):
-                value = (upper + (lower - upper) * share[shell]) * (reference[shell] if relative else 1)
+    """Step down the rays, and sample each step at its midpoint. A ray's step must wait for its last, so all rays
+    take a step together, and the processor works on several at once."""
+    boundaries, speeds, layer, share, starts = steps
+    reference = speeds[wave]
+    angle, thickness, ahead, latitude, longitude = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    row = column = 0
+    for step in range(len(starts) - 1):
+        first, stop = starts[step], starts[step + 1]
+        centre, shells = (first + stop) // 2, range(np.uint64(first), np.uint64(stop))
+        above, below, radius = boundaries[first], boundaries[stop], RADIUS_KM - boundaries[centre]
+        speed = reference[centre]
+        for ray in range(len(top)):
+            thickness[ray] = max(below - max(above, top[ray]), 0.0)
+            ahead[ray] = angle[ray] + _sideways(speed, ray_parameter[ray], radius) * thickness[ray] / 2
+        for ray in range(len(top) if layer[first] >= 0 else 0):
+            latitude[ray], longitude[ray] = _place(station, forward, ray, ahead[ray], longitudes[0])
+        for ray in range(len(top)):
+            upper = lower = math.nan
+            if (
+                layer[first] >= 0
+                and latitudes[0] <= latitude[ray] <= latitudes[-1]
+                and longitude[ray] <= longitudes[-1]
+            ):
+                row, north = _cell(latitudes, latitude[ray], row)
+                column, east = _cell(longitudes, longitude[ray], column)
+                upper, lower = _column(values, row, north, column, east, layer[first])
+            missing = math.isnan(upper + lower)
+            for shell in shells:
+                value = (upper + (lower - upper) * share[shell]) * (reference[shell] if relative else 1.0)
                 inverse[ray, shell] = 1 / (reference[shell] if missing else value)
+            for shell in shells:
                 outside[ray, shell] = missing
-            angle += _sideways(1 / inverse[ray, centre], ray_parameter[ray], radius) * thickness
+        for ray in range(len(top)):
+            angle[ray] += _sideways(1 / inverse[ray, centre], ray_parameter[ray], radius) * thickness[ray]
 
 
 @helper
@@ -122,16 +145,29 @@ def _sideways(velocity: float, ray_parameter: float, radius: float) -> float:
 
 
 @helper
-def _column(
-    values: Floats, latitudes: Floats, longitudes: Floats, latitude: float, longitude: float, layer: int
-) -> tuple[float, float]:
-    """The values at the top and the bottom of a layer, between the four nodes around a point."""
-    if not (latitudes[0] <= latitude <= latitudes[-1] and longitude <= longitudes[-1]):
-        return np.nan, np.nan
-    row = min(int(np.searchsorted(latitudes, latitude, "right")), len(latitudes) - 1) - 1
-    column = min(int(np.searchsorted(longitudes, longitude, "right")), len(longitudes) - 1) - 1
-    north = (latitude - latitudes[row]) / (latitudes[row + 1] - latitudes[row])
-    east = (longitude - longitudes[column]) / (longitudes[column + 1] - longitudes[column])
+def _place(station: Floats, forward: Floats, ray: int, angle: float, west: float) -> tuple[float, float]:
+    """The latitude at so many radians along a ray, and the longitude within 360° to the east of another."""
+    cos, sin = math.cos(angle), math.sin(angle)
+    x = station[ray, 0] * cos + forward[ray, 0] * sin
+    y = station[ray, 1] * cos + forward[ray, 1] * sin
+    z = station[ray, 2] * cos + forward[ray, 2] * sin
+    east = math.degrees(math.atan2(y, x)) - west
+    return math.degrees(math.asin(min(max(z, -1.0), 1.0))), west + (east if 0 <= east < 360 else east % 360)
+
+
+@helper
+def _cell(axis: Floats, place: float, guess: int) -> tuple[int, float]:
+    """The interval of an axis that holds a place, and the share of it before that place."""
+    low, high = (guess, guess + 1) if axis[guess] <= place < axis[guess + 1] else (0, len(axis) - 1)
+    while high - low > 1:
+        middle = (low + high) >> 1
+        low, high = (middle, high) if axis[middle] <= place else (low, middle)
+    return low, (place - axis[low]) / (axis[high] - axis[low])
+
+
+@helper
+def _column(values: Floats, row: int, north: float, column: int, east: float, layer: int) -> tuple[float, float]:
+    """The values at the top and the bottom of a layer, between the four nodes of a cell."""
     upper = lower = 0.0
     for i in range(2):
         for j in range(2):

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from pyglim.arrays import Floats, Integers, Mask, Numbers
 from pyglim.compiled import helper, lean_kernel
 from pyglim.earth.columns import Column
 from pyglim.earth.models import Model1D
-from pyglim.earth.models3d import Model3D
+from pyglim.earth.models3d import Model3D, Steps
 from pyglim.earth.sphere import RADIUS_KM
 
 Model = Model1D | Model3D
@@ -94,11 +95,12 @@ class Shells:
         (inverse_vp, inverse_vs), outside = self.inverse_speeds, None
         if isinstance(self.model, Model3D):
             assert rays.station is not None and rays.forward is not None
-            legs = [self.model.along(leg, self.boundaries, p, rays.station, rays.forward, top) for leg in (0, 1)]
+            legs = [self.model.along(leg, self._steps, p, rays.station, rays.forward, top) for leg in (0, 1)]
             (inverse_vp, _), (inverse_vs, _) = legs
             for (inverse, missing), own in zip(legs, self.inverse_speeds, strict=True):
                 inverse[:, : self.own], missing[:, : self.own] = own[:, : self.own], False
-            outside = np.take(legs[0][1] & legs[1][1], np.maximum(self.nodes - 1, 0), axis=1)
+            neither, shape = legs[0][1] & legs[1][1], (len(p), len(self.nodes))
+            outside = neither.take(np.maximum(self.nodes - 1, 0), axis=1) if neither.any() else np.zeros(shape, bool)
         delays, offset = {}, np.empty((len(p), len(self.depth)), np.float32)
         inverse_radius = (1 / (RADIUS_KM - (self.boundaries[1:] + self.boundaries[:-1]) / 2)).astype(np.float32)
         scratch = np.empty((6, len(inverse_radius)), np.float32), np.empty((5, len(self.nodes)), np.float32)
@@ -108,6 +110,11 @@ class Shells:
             medium = self.boundaries, self.nodes, inverse_radius, inverse_vp, inverse_vs
             _integrate(*medium, p, gradient, top, shear, compressional, wave == "Sp", delays[wave], offset, *scratch)
         return Paths(delays, offset, outside)
+
+    @cached_property
+    def _steps(self) -> Steps:
+        assert isinstance(self.model, Model3D)
+        return self.model.steps(self.boundaries)
 
     def _trace_by_column(self, rays: Rays, waves: tuple[str, ...]) -> Paths:
         sites: dict[tuple[Column | None, float], list[int]] = {}

@@ -41,12 +41,10 @@ def ways_of(rfs: RFs) -> list[Made]:
             ways.append(recipe_part(rfs.settings))
         else:
             known = {"imported": imported, "phase": rfs.phase, "deconvolution": None}
-            table = rfs.table[["gauss", "frame"]]
-            is_one_kind = (table["gauss"] == table["gauss"][0]).all() and (table["frame"] == table["frame"][0]).all()
-            ways += [
-                {**known, "gauss": gauss, "rotation": frame}
-                for gauss, frame in sorted(kinds_of(table[:1] if is_one_kind else table[rows]), key=repr)
-            ]
+            gausses, frames = rfs.table["gauss"], rfs.table["frame"]
+            is_one_kind = (gausses == gausses[0]).all() and (frames == frames[0]).all()
+            kinds = kinds_of(rfs.table[:1] if is_one_kind else rfs.table[["gauss", "frame"]][rows])
+            ways += [{**known, "gauss": gauss, "rotation": frame} for gauss, frame in sorted(kinds, key=repr)]
     return ways
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyglim.arrays import Floats, Mask, Table
+from pyglim.arrays import Floats, Integers, Mask, Table
 from pyglim.compiled import lean_kernel
 from pyglim.config.recipe import is_shear
 from pyglim.earth.rays import Rays, Shells
@@ -39,16 +39,22 @@ def rays_of(table: Table, phase: str, *, plane_wave: bool = False) -> Rays:
 
 
 def migrate(
-    rfs: RFs, rays: Rays, shells: Shells, weights: Mapping[str, float] | None = None, name: str = "rf"
+    rfs: RFs,
+    rays: Rays,
+    shells: Shells,
+    weights: Mapping[str, float] | None = None,
+    name: str = "rf",
+    rows: Integers | None = None,
 ) -> Migrated:
     """The RFs at the shells' depths. With `weights`, the sum of those waves, each migrated with its own delay.
 
-    The offsets are always those of the plain conversion.
+    The offsets are always those of the plain conversion. The rays are those of `rows`, or else of all the RFs.
     """
     traces, direct = rfs.traces[name], direct_wave(rfs.phase)
     paths = shells.trace(rays, *dict.fromkeys([direct, *(weights or ())]))
     if not weights:
-        return Migrated(at_times(traces, paths.delay[direct]), paths.offset, paths.outside)
+        return Migrated(at_times(traces, paths.delay[direct], rows=rows), paths.offset, paths.outside)
+    traces = traces if rows is None else Traces(traces.axis, traces.data[rows])
     smooth = {corner: filtered(traces, 0, corner) for corner in {_LOWPASS_WITH_MULTIPLES_HZ[wave] for wave in weights}}
     amplitude = np.zeros_like(paths.offset)
     for wave, weight in weights.items():
@@ -66,23 +72,24 @@ def filtered(traces: Traces, low: float, high: float) -> Traces:
     return Traces(axis, np.where(missing, np.float32(np.nan), filters.signals(spectra, length)[..., : axis.count]))
 
 
-def at_times(traces: Traces, times: Floats, beyond: float = np.nan) -> Floats:
-    """Each trace at its own row of times, linear between samples, and by default NaN beyond its ends."""
+def at_times(traces: Traces, times: Floats, beyond: float = np.nan, rows: Integers | None = None) -> Floats:
+    """Each trace, or each of `rows`, at its own row of times: linear between samples, and `beyond` past its ends."""
     out, ends = np.empty(times.shape, np.float32), np.empty((3, times.shape[1]), np.float32)
     data, times = np.ascontiguousarray(traces.data, np.float32), np.ascontiguousarray(times, np.float32)
-    _interpolate(data, traces.axis.first, float(traces.axis.rate), times, beyond, out, ends)
+    rows = np.arange(len(times)) if rows is None else rows
+    _interpolate(data, rows, float(traces.axis.first), float(traces.axis.rate), times, beyond, out, ends)
     return out
 
 
 @lean_kernel
 def _interpolate(
-    data: Floats, first: int, rate: float, times: Floats, beyond: float, out: Floats, ends: Floats
+    data: Floats, rows: Integers, first: float, rate: float, times: Floats, beyond: float, out: Floats, ends: Floats
 ) -> None:
     """Only the loop that fetches the samples takes one position at a time."""
     start, scale, last, missing = np.float32(first), np.float32(rate), np.float32(data.shape[1] - 1), np.float32(beyond)
     positions, lefts, rights = ends[0], ends[1], ends[2]
     for row in range(len(times)):
-        trace, own, line = data[row], times[row], out[row]
+        trace, own, line = data[rows[row]], times[row], out[row]
         for k in range(len(line)):
             line[k] = position = own[k] * scale - start
             positions[k] = position if (position >= 0) & (position < last) else np.float32(0)

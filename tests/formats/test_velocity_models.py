@@ -79,7 +79,7 @@ def cube(anomaly, longitude, latitude=(-10.0, 0, 10), depth=(0.0, 100, 800), nam
 def speeds_under(model, latitude, longitude, depth):
     boundaries = np.array([depth - 0.01, depth + 0.01])
     ray = np.zeros(1), to_vectors(latitude, longitude)[None], heading(latitude, longitude, 0.0)[None], np.zeros(1)
-    return [float(1 / model.along(wave, boundaries, *ray)[0][0, 0]) for wave in (0, 1)]
+    return [float(1 / model.along(wave, model.steps(boundaries), *ray)[0][0, 0]) for wave in (0, 1)]
 
 
 def slope(depth, latitude, longitude):
