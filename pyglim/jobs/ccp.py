@@ -34,7 +34,7 @@ from pyglim.formats import ccp as volume_file
 from pyglim.formats.models import load_with_profiles, model_files
 from pyglim.jobs.ccp_sites import SiteModel, site_models
 from pyglim.jobs.provenance import settle, ways_as_text
-from pyglim.jobs.query import Query, StationReader
+from pyglim.jobs.query import Query, StationReader, read_in_turn
 from pyglim.parallel import Pool
 from pyglim.resources import STEPS_PER_SECOND
 from pyglim.rf.records import RFs
@@ -329,10 +329,11 @@ def _stack_tile(task: _Task) -> _Stacked:
     stack = TileStack(job.settings, shells, job.radii, task.vectors, job.sharing, _lone_bins(task), *limits)
     blocks = batches(len(task.vectors), bins.BLOCK)
     counts, ways, chunks, hits, lit = {}, set(), [], 0, 0
+    unread = read_in_turn(task.stations)
     for added in range(len(task.stations) + 1):
         if added:
             reader, reach, own = task.stations[added - 1], task.reach[added - 1], task.models[added - 1]
-            rfs, summary = reader.read(), reader.summary
+            rfs, summary = next(unread), reader.summary
             ways |= ways_as_text(rfs)
             placed = _can_be_placed(rfs)
             counts[reader.station] = int(placed.sum()), int((~placed).sum())

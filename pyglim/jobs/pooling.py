@@ -9,7 +9,7 @@ import numpy as np
 
 from pyglim.arrays import Floats, batches
 from pyglim.earth.sphere import KM_PER_DEGREE, distance_and_azimuth
-from pyglim.jobs.query import Query, StationReader
+from pyglim.jobs.query import Query, StationReader, read_in_turn
 from pyglim.resources import MOST_JOB_STEPS, check_memory, check_work
 from pyglim.rf.records import RFs
 from pyglim.station.pooling import Pooled, in_patches, neighbours
@@ -94,12 +94,13 @@ def read_pools(stations: Sequence[Neighbourhood], names: Sequence[str] = ("rf",)
     """Each station's pool, or None if it has no selected RFs of its own. No station is read twice, and each is held
     only until the last pool that needs it."""
     uses = Counter(reader.station for station in stations for reader in station.readers)
+    unread = read_in_turn({r.station: r for station in stations for r in station.readers}.values(), names)
     held: dict[str, RFs] = {}
     for station in stations:
         members = []
         for reader in station.readers:
             if reader.station not in held:
-                held[reader.station] = reader.read(names)
+                held[reader.station] = next(unread)
             uses[reader.station] -= 1
             members.append(held[reader.station] if uses[reader.station] else held.pop(reader.station))
         yield station.pooled(members[0], members[1:]) if len(members[0]) else None

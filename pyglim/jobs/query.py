@@ -1,7 +1,8 @@
 """The receiver functions that a stack or a figure asks for, a station at a time."""
 
 import logging
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -27,6 +28,7 @@ from pyglim.store.summary import RFSet
 from pyglim.text import counted
 
 log = logging.getLogger(__name__)
+_AHEAD_STATIONS, _AHEAD_BYTES = 16, 8_000_000
 
 
 @dataclass(frozen=True)
@@ -174,3 +176,22 @@ class StationReader:
         if self.query.equal_weights:
             rfs.table["weight"] = 1
         return replace(rfs, traces={name: rfs.traces[name] for name in names if name in rfs.traces})
+
+
+def read_in_turn(readers: Iterable[StationReader], names: Sequence[str] = ("rf",)) -> Iterator[RFs]:
+    """What each reads. Several are read in a row, since HDF5 and a stack push each other's code out of the
+    processor's cache, which costs a tenth of their time."""
+    waiting: deque[RFs] = deque()
+    size = 0
+    for reader in readers:
+        waiting.append(reader.read(names))
+        size += sum(traces.data.nbytes for traces in waiting[-1].traces.values())
+        if len(waiting) == _AHEAD_STATIONS or size > _AHEAD_BYTES:
+            size = 0
+            yield from _emptied(waiting)
+    yield from _emptied(waiting)
+
+
+def _emptied(waiting: deque[RFs]) -> Iterator[RFs]:
+    while waiting:
+        yield waiting.popleft()
