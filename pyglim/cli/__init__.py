@@ -11,7 +11,7 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperGroup
 
-from pyglim import __version__, progress
+from pyglim import __version__, config, progress
 from pyglim.cli import calibrate, ccp, db, db_import, demo, explore, hk, invert, plot, report, rf, split
 from pyglim.errors import InputError, PyglimError, explaining_memory
 from pyglim.parallel.launcher import is_first_rank
@@ -65,6 +65,7 @@ def main() -> None:
     for name, value in ONE_THREAD.items():
         os.environ.setdefault(name, value)
     spare_the_collector()
+    config.with_manual = False  # commands have their own help
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may be in any encoding
     stopped_by = _catch_signals()

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError, model_validator
 
+from pyglim import config
 from pyglim.errors import InputError, suggestion
 
 
@@ -34,7 +35,7 @@ class Frozen(BaseModel):
     """Settings that cannot change. The string under each field is its entry in the manual."""
 
     model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=config.with_manual, defer_build=True
     )
 
     @model_validator(mode="before")

@@ -44,9 +44,10 @@ class ArrayFile:
         self._file.attrs.update(attributes)
         places = [self._places[station] for station in columns["station"]]
         for name, cells in columns.items():
-            values = self._file[name][()]
+            variable = self._file[name]
+            values = variable[()]
             values[places] = cells
-            self._file[name][...] = values
+            variable[...] = values
 
 
 @contextmanager
@@ -65,19 +66,30 @@ def creating(
             file.attrs["settings"] = settings.model_dump_json()
             for name, coordinate in coordinates.items():
                 file.create_variable(name, (name,), data=coordinate.values).attrs.update(coordinate.attributes)
-            for name, column in method.columns.items():
-                if column.kind is str:
-                    cells = np.array(stations, object) if name == "station" else None
-                    file.create_variable(name, ("station",), h5py.string_dtype(), cells)
-                elif column.kind is int:
-                    file.create_variable(name, ("station",), "i4")
-                else:
-                    file.create_variable(name, ("station",), float, fillvalue=np.nan).attrs["units"] = (
-                        column.unit or "1"
-                    )
-            for name, array in method.arrays.items():
-                storage = {"chunks": (1, *(sizes[one] for one in array.dimensions)), "fillvalue": np.float32(np.nan)}
-                variable = file.create_variable(name, ("station", *array.dimensions), "<f4", **storage)
-                variable.attrs.update(array.attributes)
+            file.create_variable("station", ("station",), h5py.string_dtype(), np.array(stations, object))
         with h5py.File(temporary, "r+", locking=False) as file:
+            for name, column in method.columns.items():
+                if column.kind is float:
+                    _add_variable(file, name, ("station",), "f8").attrs["units"] = column.unit or "1"
+                elif name != "station":
+                    _add_variable(file, name, ("station",), h5py.string_dtype() if column.kind is str else "i4")
+            for name, array in method.arrays.items():
+                chunks = (1, *(sizes[one] for one in array.dimensions))
+                _add_variable(file, name, ("station", *array.dimensions), "<f4", chunks).attrs.update(array.attributes)
             yield ArrayFile(file, stations, list(method.arrays))
+
+
+def _add_variable(
+    file: h5py.File, name: str, dimensions: Sequence[str], kind: Any, chunks: tuple[int, ...] | None = None
+) -> h5py.Dataset:
+    """What h5netcdf's `create_variable` writes, in a fifth of its time. Floats are NaN until they are written."""
+    axes = [file[dimension] for dimension in dimensions]
+    fill = np.array([np.nan], kind) if np.dtype(kind).kind == "f" else None
+    shape = [len(axis) for axis in axes]
+    variable = file.create_dataset(name, shape, kind, chunks=chunks, fillvalue=fill, track_order=True)
+    for number, axis in enumerate(axes):
+        h5py.h5ds.attach_scale(variable.id, axis.id, number)
+    variable.attrs["_Netcdf4Coordinates"] = np.array([axis.attrs["_Netcdf4Dimid"] for axis in axes], np.int32)
+    if fill is not None:
+        variable.attrs["_FillValue"] = fill
+    return variable
