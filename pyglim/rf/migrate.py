@@ -74,30 +74,24 @@ def filtered(traces: Traces, low: float, high: float) -> Traces:
 
 def at_times(traces: Traces, times: Floats, beyond: float = np.nan, rows: Integers | None = None) -> Floats:
     """Each trace, or each of `rows`, at its own row of times: linear between samples, and `beyond` past its ends."""
-    out, ends = np.empty(times.shape, np.float32), np.empty((3, times.shape[1]), np.float32)
+    out = np.empty(times.shape, np.float32)
     data, times = np.ascontiguousarray(traces.data, np.float32), np.ascontiguousarray(times, np.float32)
     rows = np.arange(len(times)) if rows is None else rows
-    _interpolate(data, rows, float(traces.axis.first), float(traces.axis.rate), times, beyond, out, ends)
+    _interpolate(data, rows, float(traces.axis.first), float(traces.axis.rate), times, beyond, out)
     return out
 
 
 @lean_kernel
 def _interpolate(
-    data: Floats, rows: Integers, first: float, rate: float, times: Floats, beyond: float, out: Floats, ends: Floats
+    data: Floats, rows: Integers, first: float, rate: float, times: Floats, beyond: float, out: Floats
 ) -> None:
-    """Only the loop that fetches the samples takes one position at a time."""
     start, scale, last, missing = np.float32(first), np.float32(rate), np.float32(data.shape[1] - 1), np.float32(beyond)
-    positions, lefts, rights = ends[0], ends[1], ends[2]
     for row in range(len(times)):
-        trace, own, line = data[rows[row]], times[row], out[row]
-        for k in range(len(line)):
-            line[k] = position = own[k] * scale - start
-            positions[k] = position if (position >= 0) & (position < last) else np.float32(0)
-        for k in range(len(line) if last > 0 else 0):
-            left = np.uint64(np.uint32(np.int32(positions[k])))
-            lefts[k], rights[k] = trace[left], trace[left + np.uint64(1)]
-        final = trace[-1] if last >= 0 else missing
-        for k in range(len(line)):
-            position = line[k]
-            value = lefts[k] + (rights[k] - lefts[k]) * (position - np.float32(np.int32(positions[k])))
-            line[k] = value if (position >= 0) & (position < last) else final if position == last else missing
+        trace = data[rows[row]]
+        for k in range(times.shape[1]):
+            position = times[row, k] * scale - start
+            if 0 <= position < last:
+                left = np.uint32(position)
+                out[row, k] = trace[left] + (trace[left + np.uint32(1)] - trace[left]) * (position - np.float32(left))
+            else:
+                out[row, k] = trace[-1] if position == last else missing
