@@ -167,8 +167,8 @@ class Assembly:
         return self._best(near, window, self._sets(near, window), [])
 
     def _sets(self, near: Near, window: Window) -> list[ChannelSet]:
-        directions = self._directions(near, window.onset)
-        return _preferred_sets(frozenset([(e.trace.location, code) for code, e in near]), tuple(directions.items()))
+        known = [pair for pair in self._directions(near, window.onset).items() if not math.isnan(pair[1][1])]
+        return _preferred_sets(frozenset([(e.trace.location, code) for code, e in near]), tuple(known))
 
     def _best(self, near: Near, window: Window, sets: list[ChannelSet], done: list[Records | UnusableError]) -> Records:
         """`done` has the outcomes of the first sets. The others are cut only as needed."""
@@ -284,7 +284,7 @@ def _usual_recipe(phase: str) -> Recipe:
 
 @lru_cache(64)
 def _preferred_sets(seen: frozenset[Channel], directions: tuple[Any, ...]) -> list[ChannelSet]:
-    """Most of a station's windows have the same channels."""
+    """Most of a station's windows have the same channels. A direction with no dip tells nothing, and is left out."""
     return sorted(component_sets(seen, dict(directions)), key=preference)
 
 
