@@ -99,7 +99,8 @@ class Volumes:
         count = max(_HELD_CELLS // bins.sizes["bin"], 2)
         first = min(nearest_row(bins["depth"].values, depth) // count * count, bins.sizes["depth"] - 2)
         others = [name for name in bins.data_vars if name not in FIELDS]
-        part = bins.drop_vars(others).isel(depth=slice(first, first + count))
+        stop = min(first + count, bins.sizes["depth"])  # some versions of xarray misread a slice that runs past the end
+        part = bins.drop_vars(others).isel(depth=slice(first, stop))
         return self._held.get((stamp(self.path(name)), first, count), lambda: Volume(part.compute()))
 
 
