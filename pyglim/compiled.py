@@ -62,8 +62,10 @@ def _compile(function: Callable[..., Any], options: dict[str, Any], arguments: t
     import numba
     from numba.extending import register_jitable
 
+    # A helper that stayed a call would have two compiled copies, which round differently: the process that compiles
+    # would use one, and those that read the cache the other.
     while _unregistered:
-        register_jitable(**_OPTIONS)(_unregistered.pop())
+        register_jitable(**_OPTIONS, forceinline=True)(_unregistered.pop())
     try:
         dispatcher = numba.njit(cache=True, nogil=True, **options)(function)
         # Numba drops a cached kernel when this stamp changes, and by itself stamps only the kernel's own file.

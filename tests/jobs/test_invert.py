@@ -6,22 +6,14 @@ import numpy as np
 import pytest
 import xarray as xr
 from inversions import write_curves
-from support import ARRAY, cli, launch
+from support import ARRAY, cli
 
+import pyglim
 from pyglim import InputError
 from pyglim.station.inversion import estimate
 
 BRIEF = {"interfaces": (1, 3), "max_steps": 12_000, "max_gauss": 1.0, "jobs": 1}
 WORDS = "--interfaces 1 3 --max-steps 12000 --max-gauss 1"
-# In a new process, as the ranks are: a joint chain follows the last bits, which a used process may round otherwise.
-TWINS = f"""
-import sys, pyglim
-db, curves, options = pyglim.Database(sys.argv[1]), sys.argv[2], {BRIEF}
-db.invert(output="vs.nc", dispersion=curves, **options)
-del options["jobs"]
-for name, seed in (("alone", 0), ("reseeded", 1)):
-    pyglim.invert_rfs(db.receiver_functions("XA.ONE"), curves, seed=seed, **options)[["vs"]].to_netcdf(name + ".nc")
-"""
 
 
 def test_the_command_its_twins_and_two_ranks_agree(array, tmp_path):
@@ -30,17 +22,18 @@ def test_the_command_its_twins_and_two_ranks_agree(array, tmp_path):
     printed = cli(*words.split(), ranks=2)
     assert "At 2 stations absolute Vs rests on the RFs' apparent Vs" in printed.stdout
     assert "no dispersion for 2 stations" in printed.stderr
-    launch("-c", TWINS, array.path, curves, cwd=tmp_path)
-    profiles, alone, reseeded = (
-        xr.load_dataset(tmp_path / f"{name}.nc", decode_timedelta=False) for name in ("vs", "alone", "reseeded")
-    )
+    profiles = array.invert(output=tmp_path / "vs.nc", dispersion=curves, **BRIEF)
     xr.testing.assert_equal(profiles, xr.load_dataset(tmp_path / "ranks.nc", decode_timedelta=False))
     assert profiles.vs.dims == ("station", "depth")
     assert profiles.n_dispersion.values.tolist() == [32, 0, 0]
     with (tmp_path / "vs.csv").open() as file:
         assert [float(row["moho_km"]) for row in csv.DictReader(file)] == pytest.approx(profiles.moho_km.values)
+    options = {name: value for name, value in BRIEF.items() if name != "jobs"}
+    alone = pyglim.invert_rfs(array.receiver_functions("XA.ONE"), curves, **options)
     assert np.array_equal(alone.vs, profiles.vs[0])
-    assert not np.array_equal(alone.vs, reseeded.vs)
+    assert not np.array_equal(
+        alone.vs, pyglim.invert_rfs(array.receiver_functions("XA.ONE"), curves, seed=1, **options).vs
+    )
 
 
 @pytest.fixture
