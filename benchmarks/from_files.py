@@ -3,7 +3,8 @@
 The real sets are short deployments, with 3 to 30 records a station, and each station costs two files whatever it
 holds. So each set is timed as it is, and also as a longer deployment: some of its stations, with their records
 repeated at later times. Each figure is given with start-up and without. Start-up is the same command on one station,
-and its records are then left out of the count. The peer is timed after its imports and a first record.
+and its records are then left out of the count. The peer is timed after its imports and a first record. All take turns,
+so that they meet the same drift of the machine, and the quickest run of each counts.
 """
 
 import csv
@@ -18,12 +19,13 @@ from obspy.io.sac import SACTrace
 from scipy.signal import resample_poly
 
 import pyglim as api
-from benchmarks.harness import SCRATCH, agreement, benchmark, best, kept, peer, pyglim, scratch
+from benchmarks.harness import SCRATCH, agreement, benchmark, kept, peer, pyglim, scratch
 
 _LONG = 200  # records a station: about two years of earthquakes from M5.8
 _STATIONS = 16  # of a longer deployment
 _REPEAT_DAYS = 100  # longer than any of the sets
 _PEER_RECORDS = 100
+_ROUNDS = 3
 # What the peer does, for the comparison of RFs. The timed runs have the defaults, which do more.
 _PLAIN = "[recipes.P]\nquality = 'weighted'\nprewhiten = false\nbands = [[0.03, 1.5]]\nlags = [-30, 110]"
 
@@ -59,7 +61,7 @@ def _measure(name, copy, rate=None):
     source = Path(root).absolute() / name
     if rate:
         name, source = f"{name}-{rate}-hz", kept(f"{name}-{rate}-hz", partial(_interpolate, source, rate))
-    whole, records = _import(source)
+    records = _import(source)[1]
     stations = [station.partition(".")[2] for station in _database().stations()]
     each = records / len(stations)
 
@@ -67,11 +69,14 @@ def _measure(name, copy, rate=None):
         chosen = [stations[i] for i in np.linspace(0, len(stations) - 1, count).astype(int)]
         return kept(f"{name}-{count}x{repeats}", lambda folder: copy(source, folder, chosen, repeats))
 
-    start_up, first = _import(part(1))
-    theirs = _peer(part(round(_PEER_RECORDS / each)))
+    folders = part(1), source, part(_STATIONS, int(np.ceil(_LONG / each)))
+    peers = part(round(_PEER_RECORDS / each))
+    rounds = [([_import(folder) for folder in folders], peer("rf", "from_files", peers)) for _ in range(_ROUNDS)]
+    ours, results = zip(*rounds, strict=True)
+    (start_up, first), (whole, _), (longer, count) = (min(runs) for runs in zip(*ours, strict=True))
+    theirs = _checked(peers, min(results, key=lambda result: result["seconds"]))
     print(f"  Start-up, with one station's {first} records: {start_up.seconds:.2f} s.")
     _report(f"As they are, {each:.0f} a station", whole, records, start_up, first, theirs)
-    longer, count = _import(part(_STATIONS, int(np.ceil(_LONG / each))))
     _report(f"Repeated, {count / _STATIONS:.0f} a station", longer, count, start_up, first, theirs)
 
 
@@ -87,26 +92,21 @@ def _database():
     return api.Database(SCRATCH / "db")
 
 
-def _import(folder, settings=None, repeats=2):
-    """The best run into a new database, and the number of records that it stores."""
-
-    def run():
-        database = scratch("db")
-        if settings:
-            (database / "pyglim.toml").write_text(settings)
-        return pyglim("db", "import", *arguments, "--db", database)
-
+def _import(folder, settings=None):
+    """A run into a new database, and the number of records that it stores."""
+    database = scratch("db")
+    if settings:
+        (database / "pyglim.toml").write_text(settings)
     tables = "--events", folder / "events.csv", "--stations", folder / "stations.csv"
     arguments = [folder / "sac"] if (folder / "sac").exists() else [folder / "waveforms", *tables]
-    return best(run, repeats), _database().outcomes().sizes["record"]
+    return pyglim("db", "import", *arguments, "--db", database), _database().outcomes().sizes["record"]
 
 
-def _peer(folder):
+def _checked(folder, theirs):
     """rf's seconds for each record, once its RFs are seen to agree with ours."""
-    theirs = peer("rf", "from_files", folder)
     print(f"  rf: {theirs['records']} records, {1000 * theirs['seconds']:.4g} ms each; {len(theirs['rf'])} give an RF.")
     for label, settings, least in (("rf's settings", _PLAIN, 0.95), ("its defaults, which are timed", None, 0.5)):
-        _, records = _import(folder, settings, repeats=1)
+        _, records = _import(folder, settings)
         assert records == theirs["records"], "both must find the same records"
         rfs = _database().receiver_functions().sel(time=slice(3, 40))
         same_station = rfs.station.values[:, None] == theirs["station"]
