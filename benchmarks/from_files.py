@@ -4,7 +4,7 @@ The real sets are short deployments, with 3 to 30 records a station, and each st
 holds. So each set is timed as it is, and also as a longer deployment: some of its stations, with their records
 repeated at later times. Each figure is given with start-up and without. Start-up is the same command on one station,
 and its records are then left out of the count. The peer is timed after its imports and a first record. All take turns,
-so that they meet the same drift of the machine, and the quickest run of each counts.
+so that they meet the same drift of the machine, and the quickest run of each counts. The files are in the system's cache.
 """
 
 import csv
@@ -25,7 +25,7 @@ _LONG = 200  # records a station: about two years of earthquakes from M5.8
 _STATIONS = 16  # of a longer deployment
 _REPEAT_DAYS = 100  # longer than any of the sets
 _PEER_RECORDS = 100
-_ROUNDS = 3
+_ROUNDS = 4
 # What the peer does, for the comparison of RFs. The timed runs have the defaults, which do more.
 _PLAIN = "[recipes.P]\nquality = 'weighted'\nprewhiten = false\nbands = [[0.03, 1.5]]\nlags = [-30, 110]"
 
@@ -95,6 +95,8 @@ def _database():
 def _import(folder, settings=None):
     """A run into a new database, and the number of records that it stores."""
     database = scratch("db")
+    for path in filter(Path.is_file, folder.rglob("*")):
+        path.read_bytes()  # into memory, which a virtual machine may have taken back
     if settings:
         (database / "pyglim.toml").write_text(settings)
     tables = "--events", folder / "events.csv", "--stations", folder / "stations.csv"

@@ -28,6 +28,7 @@ _FLOATS = {
     **{"baz": 52, "gcarc": 53, "cmpaz": 57, "cmpinc": 58},
 }
 _SUMMARIES = {"depmin": 1, "depmax": 2, "depmen": 56}  # written, but never read
+_BETWEEN_SUMMARIES = (0, 1), (3, 56), (57, 70)
 _INTEGERS = {
     **{"nzyear": 70, "nzjday": 71, "nzhour": 72, "nzmin": 73, "nzsec": 74, "nzmsec": 75, "nvhdr": 76, "npts": 79},
     **{"iftype": 85, "idep": 86, "leven": 105, "lpspol": 106, "lovrok": 107, "lcalda": 108},
@@ -48,15 +49,36 @@ def parse_header(head: bytes, size: int) -> dict[str, Any]:
     """The headers that are set, from the start of a file of this many bytes."""
     if len(head) < HEADER_BYTES:
         raise InputError("it is a SAC file that is cut short")
-    words = struct.unpack_from(f"{byte_order(head)}110i", head)
-    header: dict[str, Any] = {name: _decimal(words[at]) for name, at in _FLOATS.items() if words[at] != _UNSET_BITS}
-    header |= {name: words[at] for name, at in _INTEGERS.items() if words[at] != _UNSET}
-    header |= {name: head[440 + 8 * at : 448 + 8 * at] for name, at in _TEXTS.items()}
+    # A record's components share most floats, an event's stations their integers, and a channel's events their texts.
+    order, header = byte_order(head), dict[str, Any]()
+    for first, stop in _BETWEEN_SUMMARIES:
+        header |= _floats(order, head[4 * first : 4 * stop], first)
+    header |= _integers(order, head[280:440])
+    header |= _texts(head[440:HEADER_BYTES])
     if header.get("iftype", 1) != 1 or header.get("leven") == 0 or not number(header, "delta") > 0:
         raise InputError("it is a SAC file, but not of evenly spaced samples in time")
     if size < HEADER_BYTES + 4 * header.get("npts", 0):
         raise InputError("it is a SAC file that is cut short")
     return header
+
+
+@lru_cache(1024)
+def _floats(order: str, part: bytes, first: int) -> dict[str, Any]:
+    """Those that are set, of some words that start with the one at `first`."""
+    words = struct.unpack(f"{order}{len(part) // 4}i", part)
+    places = ((name, at - first) for name, at in _FLOATS.items() if first <= at < first + len(words))
+    return {name: _decimal(words[at]) for name, at in places if words[at] != _UNSET_BITS}
+
+
+@lru_cache(1024)
+def _integers(order: str, part: bytes) -> dict[str, int]:
+    words = struct.unpack(f"{order}40i", part)
+    return {name: words[at - 70] for name, at in _INTEGERS.items() if words[at - 70] != _UNSET}
+
+
+@lru_cache(1024)
+def _texts(part: bytes) -> dict[str, bytes]:
+    return {name: part[8 * at : 8 * at + 8] for name, at in _TEXTS.items()}
 
 
 @lru_cache(4096)
@@ -65,6 +87,7 @@ def _decimal(bits: int) -> float:
     return float(str(np.int32(bits).view(np.float32)))
 
 
+@lru_cache(64)
 def exact_rate(delta: float) -> float:
     """Samples per second, without the error of an interval that was kept in single precision."""
     rate = 1 / delta

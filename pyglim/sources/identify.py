@@ -47,7 +47,9 @@ class EventFinder:
 
     def tie(self, entries: Sequence[Entry]) -> tuple[list[Entry], Table]:
         """A station's entries with the keys of their events, and the events that they may hold."""
-        named = [(entry, repr(entry.header.event)) for entry in entries]
+        origins = {id(entry.header.event): entry.header.event for entry in entries}  # a record's traces share theirs
+        names = {key: repr(origin) for key, origin in origins.items()}
+        named = [(entry, names[id(entry.header.event)]) for entry in entries]
         disputed = self._disputed(named)
         tied = [Entry(entry.trace, entry.header, self._key(entry, name, disputed)) for entry, name in named]
         keys = np.array(sorted({entry.event for entry in tied if entry.event is not None} - {DISPUTED}), np.int64)
