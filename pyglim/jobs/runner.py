@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 Task = TypeVar("Task")
 Found = TypeVar("Found")
 _FAILURES_SHOWN = 5
+_FEW_STATIONS, _FEW_RFS = 200, 40_000  # for a quick method, under a second
 
 
 class _Outcome(NamedTuple):
@@ -78,8 +79,7 @@ def run_method(
     check_pools(stations, pool.size)
     if grids:
         check_disk(len(names) * arrays_bytes(method, settings), grids, "Take a coarser grid, or another place with -o.")
-    shares = [[station] for station in stations] if method.is_slow else as_tasks(stations, pool.size)
-    tasks = ([(station, own[station.own.station]) for station in share] for share in shares)
+    tasks = ([(station, own[station.own.station]) for station in share] for share in _shares(pool, method, stations))
     origin = {"recipe": query.recipe, "selection": query.selection.model_dump_json(exclude_none=True)}
     rows, failures, ways, arrays = [], [], set(), None
     with ExitStack() as files:  # opened first, so that a bad path is refused before the work
@@ -110,6 +110,14 @@ def run_method(
         shown = "\n".join(sorted(failures)[:_FAILURES_SHOWN])
         log.warning("%s has no result for %s:\n%s", method.title, counted(len(failures), "station"), shown)
     return columns
+
+
+def _shares(pool: Pool, method: Method[Settings], stations: list[Neighbourhood]) -> Sequence[Sequence[Neighbourhood]]:
+    """The stations of each task. A lone task starts no other workers, which would only slow a small job."""
+    if method.is_slow:
+        return [[station] for station in stations]
+    is_small = len(stations) <= _FEW_STATIONS and sum(station.own.summary.rfs for station in stations) <= _FEW_RFS
+    return [stations] if method.is_quick and is_small and not pool.is_wanted else as_tasks(stations, pool.size)
 
 
 def _estimate(method: Method[Settings], stations: Sequence[tuple[Neighbourhood, Settings]]) -> list[_Outcome]:

@@ -53,6 +53,7 @@ class Method(Generic[Settings]):
     coordinates: Callable[[Settings], Mapping[str, Coordinate]] | None = None
     models_mixtures: bool = False  # it allows for RFs of several Gaussians, so they need no warning
     is_slow: bool = False  # a station takes seconds, so each is a task of its own
+    is_quick: bool = False  # a station takes milliseconds, so a small job ends before other workers could start
 
     def variables(self, columns: Mapping[str, Any], dimensions: tuple[str, ...] = ("station",)) -> dict[str, Any]:
         """The columns as xarray variables, with their units."""

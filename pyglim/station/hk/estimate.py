@@ -230,6 +230,7 @@ def _coordinates(settings: HKSettings) -> dict[str, Coordinate]:
     }
 
 
+_QUICK_CELLS = 3_000_000  # of all draws' grids; a little over the defaults
 _STACK = Array(("grid_kappa", "grid_h"), {"long_name": "H-kappa stack", "units": "1"})
 _HK = Method(
     "H-κ", COLUMNS, _result, ("rf", "transverse"), check_rfs, arrays={"amplitude": _STACK}, coordinates=_coordinates
@@ -238,7 +239,9 @@ _HK = Method(
 
 def hk_method(settings: HKSettings) -> Method[HKSettings]:
     """H-κ for the runner, with the columns that these settings give."""
-    return replace(_HK, columns=_columns(settings))
+    is_plain = not (settings.sediment or settings.ice or settings.dip or settings.pool)
+    is_small = settings.bootstrap * math.prod(settings.shape) <= _QUICK_CELLS
+    return replace(_HK, columns=_columns(settings), is_quick=is_plain and is_small)
 
 
 def _columns(settings: HKSettings) -> dict[str, Column]:
