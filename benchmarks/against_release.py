@@ -7,14 +7,16 @@ import re
 import subprocess
 import sys
 import tarfile
+from functools import cache, partial
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 from benchmarks import data
-from benchmarks.harness import CPUS, ROOT, WORK, benchmark, kept, peer, run, scratch
+from benchmarks.harness import CPUS, ROOT, WORK, benchmark, kept, peer, run, scratch, together
 
 RELEASE = "8d2424c"
-_ARRAY, _RECORDS = (1600, 200), (10, 500)  # stations, and the RFs or records of each
+_ARRAY, _RECORDS = (1600, 200), (40, 500)  # stations, and the RFs or records of each
 
 
 class Version(NamedTuple):
@@ -34,6 +36,7 @@ class Version(NamedTuple):
     def pyglim(self, *arguments, **options):
         return self.python("-m", "pyglim", *arguments, **options)
 
+    @cache  # noqa: B019 (there are two versions)
     def database(self, kind, size):
         """One of benchmarks/data.py, as this version makes and stores it."""
         return Path(self.python("-c", f"from benchmarks import data; print(data.{kind}{size})").output.splitlines()[-1])
@@ -95,18 +98,23 @@ def small_jobs():
 
     show("db import, with empty caches", first_import, 2)
     show("ccp, with empty caches", lambda version: command(version, "ccp", fresh=True), 2)
-    old, new = show("ccp", lambda version: command(version, "ccp"), 3)
-    show("hk", lambda version: command(version, "hk"), 4)  # the first run fills the caches
+    old, new = show("ccp", lambda version: command(version, "ccp"), 5)
+    show("hk", lambda version: command(version, "hk"), 8)  # the first run fills the caches
     print(f"  Today's defaults keep {_stacked(new.output)} RFs, and the release's {_stacked(old.output)}.")
 
 
 def _cost(title, unit, both, action, whole, count):
-    """`action` runs a version on a size of data. Its start-up is the same run on one item, which fills the caches."""
-    starts = in_turn(lambda version: action(version, (1, 1)), both, 2)
-    old, new = runs = in_turn(lambda version: action(version, whole), both, 2)
-    before, now = (
-        1000 * (one.processor - start.processor) / count(one) for one, start in zip(runs, starts, strict=True)
-    )
+    """`action` runs a version on a size of data, in a named scratch folder. Start-up is the same run on one item.
+
+    All four runs share one core at the same time, and so meet the same drift of the machine.
+    """
+    cases = [(version, size) for size in (whole, (1, 1)) for version in both[::-1]]
+    actions = [partial(action, *case, f"run-{number}") for number, case in enumerate(cases)]
+    for one in actions:  # makes the data, and fills the caches
+        one()
+    runs = together(*actions)
+    seconds, new, old = [fmean(one.processor for one in some) for some in runs], runs[0][0], runs[1][0]
+    now, before = 1000 * (seconds[0] - seconds[2]) / count(new), 1000 * (seconds[1] - seconds[3]) / count(old)
     print(
         f"  {title}: {now:.3g} ms for each {unit} against {before:.3g} ms: {now / before - 1:+.0%}. "
         f"Memory: {new.megabytes:.0f} MB against {old.megabytes:.0f} MB."
@@ -116,19 +124,23 @@ def _cost(title, unit, both, action, whole, count):
 @benchmark
 def cost_of_errors():
     """the processor's time for the rows `processing`, `ccp`, `ccp_3d` and `hk`, on one core and less start-up"""
-    both, output = versions(), scratch("results")
+    both = versions()
     gypsum = Path(str(peer("pyglimer", "gypsum")["path"]))
 
-    def process(version, size):
-        copy = data.linked_copy(version.database("raw_database", size), scratch("db"))
+    def process(version, size, name):
+        copy = data.linked_copy(version.database("raw_database", size), scratch(name))
         return version.pyglim("db", "update", "--offline", "--db", copy)
 
-    def stack(*arguments):
-        return lambda version, size: version.pyglim(*arguments, "--db", version.database("rf_database", size))
+    def stack(output, *arguments):
+        def action(version, size, name):
+            database = version.database("rf_database", size)
+            return version.pyglim(*arguments, "-o", scratch(name) / output, "--db", database)
+
+        return action
 
     _cost("processing", "record", both, process, _RECORDS, lambda _: _RECORDS[0] * _RECORDS[1])
     for title, model in (("ccp", "iasp91"), ("ccp_3d", gypsum)):
-        ccp = stack("ccp", "--spacing", 0.58, "--model", model, "-o", output / "ccp.nc")
+        ccp = stack("ccp.nc", "ccp", "--spacing", 0.58, "--model", model)
         _cost(title, "RF", both, ccp, _ARRAY, lambda one: _stacked(one.output))
-    hk = stack("hk", "--station", "XX.S0", "--station", "XX.S[1-5]??", "-o", output / "hk.csv")
+    hk = stack("hk.csv", "hk", "--station", "XX.S0", "--station", "XX.S[1-5]??")
     _cost("hk", "station", both, hk, _ARRAY, lambda _: 500)

@@ -3,8 +3,10 @@
 The real sets are short deployments, with 3 to 30 records a station, and each station costs two files whatever it
 holds. So each set is timed as it is, and also as a longer deployment: some of its stations, with their records
 repeated at later times. Each figure is given with start-up and without. Start-up is the same command on one station,
-and its records are then left out of the count. The peer is timed after its imports and a first record. All take turns,
-so that they meet the same drift of the machine, and the quickest run of each counts. The files are in the system's cache.
+and its records are then left out of the count. The peer is timed after its imports and a first record.
+
+All take turns, so that they meet the same drift of the machine, and the quickest run of each counts. The files are in
+the system's cache.
 """
 
 import csv

@@ -39,6 +39,8 @@ def two_ranks():
 class _Stopwatch:
     """A pool of one that claims more workers, and keeps the time that tasks take."""
 
+    is_wanted = True
+
     def __init__(self, size):
         self.size, self.tasks = size, []
 
